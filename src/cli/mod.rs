@@ -1,0 +1,118 @@
+//! The command line, one file per command.
+
+mod check;
+mod demo;
+mod doctor;
+mod exec;
+mod failure;
+mod options;
+mod output;
+mod run;
+mod sim;
+mod status;
+mod stop;
+mod supervise;
+
+use std::os::fd::RawFd;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::host::{self, Step};
+use failure::{Failure, Outcome, status as exit};
+
+#[derive(Parser)]
+#[command(name = "airtap", version, about)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Measure between two real hosts over simulated Wi-Fi; needs no file and no other program
+    Demo,
+    /// Run a scenario in real time
+    Run(run::Arguments),
+    /// Run a command on a host of a running network
+    Exec(exec::Arguments),
+    /// Show the report of a running network so far
+    Status(status::Arguments),
+    /// End a running network, and return when all of it is gone
+    Stop(options::Instance),
+    /// Run a scenario in simulated time, as fast as it goes and with no privileges
+    Sim(sim::Arguments),
+    /// Validate a scenario, and explain its addresses, routes and radio links
+    Check(options::File),
+    /// Say what this machine allows, and how to get what it lacks
+    Doctor,
+    /// The daemon's own helper, which ends the programs left on its hosts
+    #[command(hide = true)]
+    Reap { namespaces: Vec<RawFd> },
+}
+
+/// The whole of the `airtap` program. It is no part of the library's interface.
+pub fn main() -> ExitCode {
+    let command = match Arguments::try_parse() {
+        Ok(arguments) => arguments.command,
+        Err(error) => {
+            _ = error.print();
+            let status = if error.use_stderr() { exit::BAD_USAGE } else { exit::DONE };
+            return if status != exit::DONE && asks_for_a_command() {
+                exit::OWN_FAILURE
+            } else {
+                status
+            }
+            .into();
+        }
+    };
+    let runs_a_command = matches!(&command, Command::Exec(_))
+        || matches!(&command, Command::Run(run) if run.on.is_some());
+    let status = dispatch(command).unwrap_or_else(|Failure { status, message }| {
+        output::tell(format_args!("error: {message}"));
+        if runs_a_command { exit::OWN_FAILURE } else { status }
+    });
+    status.into()
+}
+
+fn dispatch(command: Command) -> Outcome {
+    match command {
+        Command::Demo => demo::main(),
+        Command::Run(arguments) => run::main(arguments),
+        Command::Exec(arguments) => exec::main(&arguments),
+        Command::Status(arguments) => status::main(&arguments),
+        Command::Stop(instance) => stop::main(&instance),
+        Command::Sim(arguments) => sim::main(&arguments),
+        Command::Check(file) => check::main(&file),
+        Command::Doctor => doctor::main(),
+        Command::Reap { namespaces } => {
+            Ok(host::reap(&namespaces).step("end the hosts' programs").map(|()| exit::DONE)?)
+        }
+    }
+}
+
+/// For arguments that did not parse: whether 2 could be taken for the status of a command.
+fn asks_for_a_command() -> bool {
+    let words: Vec<_> = std::env::args_os().skip(1).collect();
+    let is_on =
+        |word: &std::ffi::OsString| word == "--on" || word.as_encoded_bytes().starts_with(b"--on=");
+    words
+        .first()
+        .is_some_and(|first| first == "exec" || (first == "run" && words.iter().any(is_on)))
+}
+
+/// This very program, even if its file has been replaced since it started.
+fn own_program() -> std::process::Command {
+    use std::os::unix::process::CommandExt;
+    let mut command = std::process::Command::new("/proc/self/exe");
+    command.arg0("airtap");
+    command
+}
+
+/// For the main thread, which waits for signals, commands and requests.
+fn runtime() -> Result<tokio::runtime::Runtime, Failure> {
+    Ok(tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .step("start a runtime")?)
+}

@@ -1,0 +1,109 @@
+//! The arguments that several commands share.
+
+use std::path::PathBuf;
+
+use super::failure::Failure;
+use super::output;
+use crate::Scenario;
+use crate::control::{Running, RuntimeFolder};
+use crate::engine::settings::suggest;
+
+pub(super) const NAME_VARIABLE: &str = "AIRTAP_NAME";
+
+#[derive(clap::Args)]
+pub(super) struct File {
+    /// The scenario file
+    pub file: PathBuf,
+    /// Change a key of the file, such as networks.wan.delay=40ms; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+}
+
+/// What `run` and `sim` take.
+#[derive(clap::Args)]
+pub(super) struct Experiment {
+    #[command(flatten)]
+    pub file: File,
+    /// The seed of all randomness, in place of the file's
+    #[arg(long)]
+    seed: Option<u64>,
+    /// How long to run, such as 10s, in place of the file's
+    #[arg(long, value_name = "TIME")]
+    pub duration: Option<String>,
+    /// Write the report there as JSON; with -, to standard output
+    #[arg(long, value_name = "PATH")]
+    pub report: Option<PathBuf>,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Instance {
+    /// The running network; needed only if there are several
+    #[arg(long, env = NAME_VARIABLE, value_parser = RuntimeFolder::check_name)]
+    name: Option<String>,
+}
+
+impl File {
+    /// Reads the scenario, and warns of what looks like a mistake in it.
+    pub fn load(
+        &self,
+        more_settings: impl IntoIterator<Item = String>,
+    ) -> Result<Scenario, Failure> {
+        let settings: Vec<String> = self.set.iter().cloned().chain(more_settings).collect();
+        let scenario = Scenario::load_with(&self.file, &settings)?;
+        for warning in crate::scenario::warnings(&scenario.plan) {
+            output::tell(format_args!("warning: {warning}"));
+        }
+        Ok(scenario)
+    }
+}
+
+impl Experiment {
+    pub fn load(&self) -> Result<Scenario, Failure> {
+        let seed = self.seed.map(|seed| format!("seed={seed}"));
+        self.file.load(
+            seed.into_iter()
+                .chain(self.duration.iter().map(|duration| format!("duration={duration}"))),
+        )
+    }
+
+    pub fn reports_to_standard_output(&self) -> bool {
+        self.report.as_ref().is_some_and(|path| path.as_os_str() == "-")
+    }
+}
+
+impl Instance {
+    pub fn find(&self, folder: &RuntimeFolder) -> Result<Running, Failure> {
+        if let Some(running) = self.name.as_ref().and_then(|name| folder.find(name)) {
+            return Ok(running);
+        }
+        let mut all = folder.all_running();
+        let names: Vec<&str> = all.iter().map(|running| running.name.as_str()).collect();
+        match (&self.name, names.len()) {
+            (None, 1) => Ok(all.remove(0)),
+            (None, 0) => Err(Failure::failed(
+                "no network is running; start one with `airtap run FILE --detach`",
+            )),
+            (None, _) => Err(Failure::usage(format!(
+                "several networks are running; pick one with --name: {}",
+                names.join(", ")
+            ))),
+            (Some(name), 0) => {
+                Err(Failure::failed(format!("no network called `{name}` is running")))
+            }
+            (Some(name), _) => Err(Failure::failed(format!(
+                "no network called `{name}` is running; {}",
+                suggest(name, &names)
+            ))),
+        }
+    }
+}
+
+/// The one of `hosts` that `name` means.
+pub(super) fn find_host<'a>(name: &str, hosts: &[&'a str]) -> Result<&'a str, Failure> {
+    hosts.iter().copied().find(|host| host.eq_ignore_ascii_case(name)).ok_or_else(|| {
+        Failure::usage(format!(
+            "`{name}` is not a node with `host = true`; {}",
+            suggest(name, hosts)
+        ))
+    })
+}

@@ -1,0 +1,78 @@
+//! Results go to standard output or a file, and messages to standard error.
+
+use std::fmt::Display;
+use std::fs::{File, OpenOptions};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use tracing_appender::non_blocking::{NonBlockingBuilder, WorkerGuard};
+
+use super::failure::Failure;
+use crate::Report;
+use crate::host::Step;
+
+/// A line for the user. With standard error gone, there is nobody left to tell.
+pub(super) fn tell(message: impl Display) {
+    _ = writeln!(io::stderr(), "{}", message.to_string().trim_end());
+}
+
+/// A reader that has seen enough, such as `head`, is no failure.
+pub(super) fn print(result: impl Display) -> Result<(), Failure> {
+    match writeln!(io::stdout(), "{}", result.to_string().trim_end()) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        written => Ok(written.step("write to standard output")?),
+    }
+}
+
+/// Starts the thread that writes the log. A line that finds its queue full is lost, so that the
+/// data plane never waits.
+pub(super) fn start_log() -> WorkerGuard {
+    let (writer, guard) =
+        NonBlockingBuilder::default().buffered_lines_limit(256).lossy(true).finish(io::stderr());
+    tracing_subscriber::fmt()
+        .with_writer(writer)
+        .with_target(false)
+        .with_max_level(tracing::Level::WARN)
+        .init();
+    guard
+}
+
+/// Where `--report` goes.
+pub(super) enum ReportSink {
+    Nowhere,
+    StandardOutput,
+    File(File, PathBuf),
+}
+
+impl ReportSink {
+    /// Fails before the run if the path cannot be written. What it holds stays until the end.
+    pub fn open(path: Option<&Path>) -> Result<Self, Failure> {
+        match path {
+            None => Ok(Self::Nowhere),
+            Some(path) if path.as_os_str() == "-" => Ok(Self::StandardOutput),
+            Some(path) => {
+                let file = OpenOptions::new().write(true).create(true).truncate(false).open(path);
+                Ok(Self::File(
+                    file.step(format_args!("write the report to {}", path.display()))?,
+                    path.to_owned(),
+                ))
+            }
+        }
+    }
+
+    pub fn write(self, report: &Report) -> Result<(), Failure> {
+        match self {
+            Self::Nowhere => Ok(()),
+            Self::StandardOutput => print(report.to_json()),
+            Self::File(mut file, path) => {
+                let mut replace = || {
+                    if file.metadata()?.is_file() {
+                        file.set_len(0)?;
+                    }
+                    file.write_all(report.to_json().as_bytes())
+                };
+                Ok(replace().step(format_args!("write the report to {}", path.display()))?)
+            }
+        }
+    }
+}

@@ -1,0 +1,184 @@
+//! `airtap run`: builds the hosts, starts the data plane, and takes it all down again.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::process::Command;
+use std::sync::Arc;
+
+use super::failure::{Failure, Outcome, status};
+use super::options::{self, Experiment};
+use super::output::{self, ReportSink};
+use super::supervise::Supervisor;
+use super::{own_program, runtime, stop};
+use crate::control::{Ending, Instance, RUNTIME_FOLDER_VARIABLE, RuntimeFolder, Server};
+use crate::engine::Span;
+use crate::host::{self, Detached, Hosts, Reaper, Side, Step, privileges};
+use crate::realtime::{DataPlane, Options, Timing};
+use crate::{Scenario, Verdict};
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    #[command(flatten)]
+    experiment: Experiment,
+    /// The name of this instance [default: the file's name without its ending]
+    #[arg(long, value_parser = RuntimeFolder::check_name)]
+    name: Option<String>,
+    /// Run COMMAND on this host once the network is ready, and end with it
+    #[arg(long, value_name = "NODE", requires = "command")]
+    pub on: Option<String>,
+    /// Return once the network is ready, and leave it running
+    #[arg(long, conflicts_with = "on")]
+    detach: bool,
+    /// How to wait for a frame that is due at a host
+    #[arg(long, value_enum, default_value_t)]
+    timing: Timing,
+    /// Fail if the run did not keep up with the wall clock
+    #[arg(long)]
+    strict: bool,
+    /// The lateness that 99 % of frames must keep within
+    #[arg(long, value_name = "TIME", default_value_t = Options::DEFAULT_MAX_LATENESS)]
+    max_lateness: Span,
+    /// The command for --on, and its arguments
+    #[arg(last = true, requires = "on")]
+    command: Vec<OsString>,
+}
+
+/// A run for which nothing has been built yet, but all has been checked.
+struct Prepared {
+    scenario: Scenario,
+    name: String,
+    instance: Instance,
+    sink: ReportSink,
+    command: Option<Command>,
+    /// With the log that takes over from the terminal.
+    detached: Option<(Detached, File)>,
+}
+
+pub(super) fn main(arguments: Arguments) -> Outcome {
+    if arguments.experiment.reports_to_standard_output()
+        && (arguments.on.is_some() || arguments.detach)
+    {
+        return Err(Failure::usage(
+            "`--report -` needs standard output to itself; with --on or --detach, name a file",
+        ));
+    }
+    let scenario = arguments.experiment.load()?;
+    scenario.check_for_real_time()?;
+    let name = arguments.instance_name()?;
+    let folder = RuntimeFolder::open()?;
+    let command = arguments.command_on_host(&scenario, &name, &folder)?;
+    let detached =
+        match arguments.detach.then(host::detach).transpose().step("go to the background")? {
+            Some(Side::Caller(started)) => return Ok(started.err().unwrap_or(status::DONE)),
+            Some(Side::Daemon(detached)) => Some(detached),
+            None => None,
+        };
+    let instance = folder.claim(&name)?;
+    let sink = ReportSink::open(arguments.experiment.report.as_deref())?;
+    let with_log = |detached| File::create(folder.log_path(&name)).map(|log| (detached, log));
+    let detached = detached.map(with_log).transpose().step("make the log file")?;
+    if scenario.plan.topology.nodes.values().any(|node| node.is_host) {
+        privileges::obtain()?;
+    }
+    let _log = output::start_log();
+    runtime()?
+        .block_on(run(Prepared { scenario, name, instance, sink, command, detached }, &arguments))
+}
+
+impl Arguments {
+    fn instance_name(&self) -> Result<String, Failure> {
+        let stem = || {
+            self.experiment.file.file.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+        };
+        RuntimeFolder::check_name(&self.name.clone().unwrap_or_else(stem))
+            .map_err(|rule| Failure::usage(format!("{rule}: give one with --name")))
+    }
+
+    /// `--on` is `airtap exec`, started at the right moment.
+    fn command_on_host(
+        &self,
+        scenario: &Scenario,
+        name: &str,
+        folder: &RuntimeFolder,
+    ) -> Result<Option<Command>, Failure> {
+        let Some(node) = &self.on else {
+            return Ok(None);
+        };
+        let hosts: Vec<&str> = scenario
+            .plan
+            .topology
+            .nodes
+            .values()
+            .filter(|node| node.is_host)
+            .map(|node| node.name.as_str())
+            .collect();
+        let mut command = own_program();
+        command
+            .args(["exec", &format!("--name={name}"), options::find_host(node, &hosts)?, "--"])
+            .args(&self.command);
+        command.env(RUNTIME_FOLDER_VARIABLE, folder.path());
+        Ok(Some(command))
+    }
+
+    fn options(&self, scenario: &Scenario) -> Options {
+        // A command is not cut short by the duration that the file has for `sim`.
+        let duration = scenario
+            .plan
+            .duration
+            .filter(|_| self.on.is_none() || self.experiment.duration.is_some());
+        Options { timing: self.timing, max_lateness: self.max_lateness, duration }
+    }
+}
+
+async fn run(prepared: Prepared, arguments: &Arguments) -> Outcome {
+    let Prepared { scenario, name, instance, sink, command, detached } = prepared;
+    let mut supervisor = Supervisor::new().step("listen for signals")?;
+    let (hosts, attached) = Hosts::create(&scenario.plan)?;
+    host::publish(&hosts, &scenario.plan.topology, &instance.hosts_path())
+        .step("publish the hosts")?;
+    let mut reap = own_program();
+    reap.arg("reap");
+    let reaper = Reaper::start(reap, &hosts).step("start the process that cleans up")?;
+    let mut plane =
+        DataPlane::start(Arc::clone(&scenario.plan), attached, arguments.options(&scenario))
+            .step("start the data plane")?;
+    let server = Server::start(&instance, plane.monitor()).step("open the control socket")?;
+
+    let was_ready = supervisor.until_ready(&mut plane, &server).await;
+    if was_ready {
+        if let Some(command) = command {
+            supervisor.spawn(command).step("start the command")?;
+        } else {
+            let ending = if detached.is_some() { "`airtap stop`" } else { "Ctrl-C" };
+            output::tell(format_args!(
+                "{name} is ready. Use its hosts with `airtap exec NODE -- COMMAND`, and end it with {ending}."
+            ));
+        }
+        if let Some((detached, log)) = detached {
+            detached.report_ready(&log).step("go to the background")?;
+        }
+        supervisor.until_end(&mut plane, &server).await;
+    }
+
+    // The network outlives its programs, so that their last packets get through.
+    let reaped = tokio::task::spawn_blocking(move || drop(reaper));
+    let (_, command_status) = tokio::join!(reaped, supervisor.command_status());
+    let report = plane.stop().await.step("run the data plane")?;
+    drop((hosts, instance));
+    output::tell(&report);
+    let is_overloaded =
+        report.realtime.as_ref().is_some_and(|realtime| realtime.verdict != Verdict::Ok);
+    let report_error = sink.write(&report).err().map(|failure| failure.message);
+    let ending = Ending { report, failed_strict: arguments.strict && is_overloaded, report_error };
+    server.finish(ending.clone()).await;
+    match command_status {
+        _ if !was_ready && (arguments.on.is_some() || arguments.detach) => {
+            Err(Failure::failed("the run ended before the network was ready"))
+        }
+        // The command's own failure comes first.
+        Some(failed @ 1..) => stop::outcome(ending)
+            .inspect_err(|also| output::tell(&also.message))
+            .map_or(Ok(failed), |_| Ok(failed)),
+        _ => stop::outcome(ending),
+    }
+}

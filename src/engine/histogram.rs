@@ -1,0 +1,73 @@
+//! A bounded record of many time spans.
+
+use hdrhistogram::Histogram;
+
+use super::Span;
+
+/// Percentiles to within 0.5 %; the minimum, mean and maximum exactly.
+#[derive(Clone, Debug)]
+pub(crate) struct SpanHistogram {
+    nanos: Histogram<u64>,
+    total_nanos: u128,
+    min: Span,
+    max: Span,
+}
+
+impl Default for SpanHistogram {
+    fn default() -> Self {
+        Self {
+            nanos: Histogram::new(2).expect("two significant digits are valid"),
+            total_nanos: 0,
+            min: Span::nanos(u64::MAX),
+            max: Span::ZERO,
+        }
+    }
+}
+
+impl SpanHistogram {
+    pub fn record(&mut self, span: Span) {
+        if self.nanos.record(span.as_nanos()).is_err() {
+            self.nanos.saturating_record(span.as_nanos());
+        }
+        self.total_nanos += u128::from(span.as_nanos());
+        self.min = self.min.min(span);
+        self.max = self.max.max(span);
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.nanos.is_empty()
+    }
+
+    pub fn min(&self) -> Span {
+        self.min.min(self.max)
+    }
+
+    pub fn max(&self) -> Span {
+        self.max
+    }
+
+    pub fn mean(&self) -> Span {
+        Span::nanos((self.total_nanos / u128::from(self.nanos.len().max(1))) as u64)
+    }
+
+    pub fn quantile(&self, quantile: f64) -> Span {
+        let bucket = self.nanos.value_at_quantile(quantile);
+        Span::nanos(self.nanos.median_equivalent(bucket)).clamp(self.min(), self.max)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn describes_an_even_spread() {
+        let mut histogram = SpanHistogram::default();
+        (1..=1000).for_each(|micros| histogram.record(Span::micros(micros)));
+        assert_eq!(histogram.min(), Span::micros(1));
+        assert_eq!(histogram.max(), Span::micros(1000));
+        assert_eq!(histogram.mean(), Span::nanos(500_500));
+        assert!((histogram.quantile(0.5).as_micros_f64() - 500.0).abs() < 2.5);
+        assert!((histogram.quantile(0.99).as_micros_f64() - 990.0).abs() < 5.0);
+    }
+}

@@ -1,0 +1,16 @@
+//! What every model stands on: simulated time, the agenda of events, random streams, units and
+//! the settings tree that models read their keys from.
+
+mod agenda;
+mod histogram;
+mod index;
+mod random;
+pub(crate) mod settings;
+mod time;
+pub(crate) mod units;
+
+pub(crate) use agenda::Agenda;
+pub(crate) use histogram::SpanHistogram;
+pub(crate) use index::{Arena, InterfaceId, NetworkId, NodeId, typed_index};
+pub(crate) use random::Random;
+pub(crate) use time::{Span, Time};

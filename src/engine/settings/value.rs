@@ -1,0 +1,56 @@
+//! The nodes of the settings tree.
+
+/// Where something was written: a byte range in one of the numbered source texts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Origin {
+    pub source: usize,
+    pub start: usize,
+    pub end: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Value {
+    pub data: Data,
+    pub origin: Origin,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Data {
+    Boolean(bool),
+    Integer(i128),
+    Float(f64),
+    Text(String),
+    List(Vec<Value>),
+    /// In the order written.
+    Table(Vec<Entry>),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Entry {
+    pub key: String,
+    pub key_origin: Origin,
+    pub value: Value,
+}
+
+impl Value {
+    pub fn empty_table(origin: Origin) -> Self {
+        Self { data: Data::Table(Vec::new()), origin }
+    }
+
+    pub fn as_text(&self) -> Option<&str> {
+        match &self.data {
+            Data::Text(text) => Some(text),
+            _ => None,
+        }
+    }
+
+    /// The value under `key`, if this is a table that has one.
+    pub fn get(&self, key: &str) -> Option<&Value> {
+        match &self.data {
+            Data::Table(entries) => {
+                entries.iter().find_map(|entry| (entry.key == key).then_some(&entry.value))
+            }
+            _ => None,
+        }
+    }
+}

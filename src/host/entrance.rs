@@ -1,0 +1,86 @@
+//! How another process gets into a host: the daemon publishes a folder per host, with links to
+//! its namespaces and the files that resolve names.
+
+use std::fs::{self, File};
+use std::io;
+use std::os::fd::{AsFd, AsRawFd};
+use std::os::unix::fs::{MetadataExt, symlink};
+use std::path::Path;
+
+use nix::mount::{MsFlags, mount};
+use nix::sched::{CloneFlags, setns, unshare};
+use nix::unistd::sethostname;
+
+use super::{HostError, Hosts, Step, names};
+use crate::node::Topology;
+
+const NONE: Option<&str> = None;
+
+pub(crate) fn publish(hosts: &Hosts, topology: &Topology, folder: &Path) -> io::Result<()> {
+    let (pid, nsswitch) =
+        (std::process::id(), fs::read_to_string("/etc/nsswitch.conf").unwrap_or_default());
+    fs::create_dir(folder)?;
+    for (node, namespace) in &hosts.namespaces {
+        let folder = folder.join(&topology.nodes[*node].name);
+        fs::create_dir(&folder)?;
+        symlink(format!("/proc/{pid}/fd/{}", namespace.as_fd().as_raw_fd()), folder.join("net"))?;
+        symlink(format!("/proc/{pid}/ns/user"), folder.join("user"))?;
+        for (name, text) in names::FILES.iter().zip(names::files(topology, *node, &nsswitch)) {
+            fs::write(folder.join(name), text)?;
+            // A command that gives up root must still resolve names, whatever the umask.
+            fs::set_permissions(
+                folder.join(name),
+                std::os::unix::fs::PermissionsExt::from_mode(0o644),
+            )?;
+        }
+    }
+    Ok(())
+}
+
+pub(crate) fn published_hosts(folder: &Path) -> io::Result<Vec<String>> {
+    let names =
+        fs::read_dir(folder)?.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned()));
+    let mut names = names.collect::<io::Result<Vec<_>>>()?;
+    names.sort();
+    Ok(names)
+}
+
+/// Moves this process, which must have one thread, into a published host.
+pub(crate) fn enter(folder: &Path, host: &str) -> Result<(), HostError> {
+    let folder = folder.join(host);
+    let open =
+        |name| File::open(folder.join(name)).step(format_args!("open the namespaces of {host}"));
+    let (user, network) = (open("user")?, open("net")?);
+    let identity = |metadata: io::Result<fs::Metadata>| {
+        metadata.map(|metadata| metadata.ino()).step("identify a user namespace")
+    };
+    if identity(user.metadata())? != identity(fs::metadata("/proc/self/ns/user"))? {
+        setns(user, CloneFlags::CLONE_NEWUSER).step("enter the daemon's user namespace")?;
+    }
+    setns(network, CloneFlags::CLONE_NEWNET).step(format_args!("enter the network of {host}"))?;
+
+    // From here on, mounts and the host name are this process's own.
+    unshare(CloneFlags::CLONE_NEWNS | CloneFlags::CLONE_NEWUTS).step("make a mount namespace")?;
+    mount(NONE, "/", NONE, MsFlags::MS_REC | MsFlags::MS_SLAVE, NONE)
+        .step("make mounts private")?;
+    sethostname(host).step("set the host name")?;
+    for name in names::FILES {
+        let target = Path::new("/etc").join(name);
+        // The other two only correct what their machine's version would do.
+        if name == "hosts" || target.exists() {
+            mount(Some(&folder.join(name)), &target, NONE, MsFlags::MS_BIND, NONE)
+                .step(format_args!("mount over /etc/{name}"))?;
+        }
+    }
+    // Hides nscd, if there is one, and shows the host's devices in /sys, unless a container
+    // forbids it. Commands run without either.
+    _ = mount(Some("tmpfs"), "/run/nscd", Some("tmpfs"), MsFlags::empty(), NONE);
+    _ = mount(
+        Some("sysfs"),
+        "/sys",
+        Some("sysfs"),
+        MsFlags::MS_NOSUID | MsFlags::MS_NODEV | MsFlags::MS_NOEXEC,
+        NONE,
+    );
+    Ok(())
+}

@@ -1,0 +1,43 @@
+//! The files under `/etc` that make node names resolve on a host.
+
+use std::fmt::Write;
+
+use crate::engine::NodeId;
+use crate::node::Topology;
+
+pub(super) const FILES: [&str; 3] = ["hosts", "nsswitch.conf", "gai.conf"];
+
+/// The contents of [`FILES`] for one host, given the machine's `nsswitch.conf`.
+pub(super) fn files(
+    topology: &Topology,
+    host: NodeId,
+    machine_nsswitch: &str,
+) -> [String; FILES.len()] {
+    // A resolver daemon would answer from the machine's own /etc/hosts.
+    let other_databases =
+        machine_nsswitch.lines().filter(|line| !line.trim_start().starts_with("hosts:"));
+    let nsswitch = other_databases.chain(["hosts: files dns\n"]).collect::<Vec<_>>().join("\n");
+    // IPv4 first, as on most networks whose IPv6 addresses are local ones.
+    let address_order = "precedence ::ffff:0:0/96 100\n".to_owned();
+    [hosts_file(topology, host), nsswitch, address_order]
+}
+
+/// `NODE` is the node's interface that is nearest to this host; `NODE.NETWORK` is any of them.
+fn hosts_file(topology: &Topology, host: NodeId) -> String {
+    let mut text = "127.0.0.1 localhost\n::1 localhost ip6-localhost\n".to_owned();
+    for (id, node) in topology.nodes.iter() {
+        let nearest =
+            topology.nearest_interface(host, id).or_else(|| topology.addressed(id).next());
+        for interface in topology.addressed(id) {
+            let short_name = if Some(interface) == nearest { &node.name } else { "" };
+            let network = &topology.network_of(interface).name;
+            for address in [false, true]
+                .into_iter()
+                .filter_map(|is_ipv6| topology.address_of(interface, is_ipv6))
+            {
+                _ = writeln!(text, "{address} {short_name} {}.{network}", node.name);
+            }
+        }
+    }
+    text
+}

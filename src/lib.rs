@@ -1,0 +1,45 @@
+//! Real Linux hosts on simulated Wi-Fi and wired networks, locked to the wall clock.
+//!
+//! The `airtap` command runs scenarios in real time. This library reads them and runs them in
+//! simulated time:
+//!
+//! ```
+//! let scenario = airtap::Scenario::parse(r#"
+//!     duration = "2s"
+//!     warmup = "1s"
+//!     networks.home = { type = "wifi", standard = "802.11a", rate = "54Mbps" }
+//!     nodes.router = { join.home.role = "ap" }
+//!     nodes.phone = { join = "home", position = [3, 0] }
+//!     traffic = [{ type = "udp", from = "phone", to = "router", rate = "max" }]
+//! "#)?;
+//! let report = airtap::Simulation::new(&scenario)?.run();
+//! assert!(report.flows[0].goodput_bps > 29_000_000);
+//! # Ok::<(), airtap::Error>(())
+//! ```
+
+mod cli;
+mod control;
+mod engine;
+mod error;
+#[allow(unsafe_code)]
+mod host;
+mod media;
+mod node;
+mod observe;
+mod queue;
+mod radio;
+mod realtime;
+mod scenario;
+mod simulation;
+mod wire;
+mod world;
+
+#[doc(hidden)]
+pub use cli::main as command_line;
+pub use error::Error;
+pub use observe::{
+    Delays, FlowReport, Frames, InterfaceReport, Percentiles, RadioReport, RealTime, Report,
+    Verdict,
+};
+pub use scenario::Scenario;
+pub use simulation::Simulation;

@@ -1,0 +1,5 @@
+//! The `airtap` command.
+
+fn main() -> std::process::ExitCode {
+    airtap::command_line()
+}

@@ -1,0 +1,15 @@
+//! The media that carry frames between interfaces, each behind [`NetworkModel`] and [`Medium`].
+
+mod link;
+mod medium;
+mod model;
+mod outlet;
+mod transmit_queue;
+mod wifi;
+
+pub(crate) use medium::{Media, Medium, MediumId, Port, RadioStatus};
+pub(crate) use model::{Kind, Member, NetworkModel, RadioLink, Site};
+pub(crate) use outlet::{Notice, Outlet};
+
+/// Every `type` of network.
+pub(crate) const KINDS: &[Kind] = &[link::KIND, wifi::KIND];

@@ -1,0 +1,89 @@
+//! A network as the scenario describes it, before it runs.
+
+use std::any::Any;
+use std::fmt::Debug;
+use std::sync::Arc;
+
+use super::{Media, MediumId, Port};
+use crate::engine::settings::{Problem, Section};
+use crate::engine::units::BitRate;
+use crate::engine::{InterfaceId, NetworkId};
+use crate::radio::Position;
+use crate::wire::MacAddr;
+
+/// Reads a network's section and the section of each interface on it.
+type Reader = fn(&mut Section<'_>, &mut [Section<'_>]) -> Result<Arc<dyn NetworkModel>, Problem>;
+
+/// One `type` of network.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Kind {
+    pub name: &'static str,
+    /// What a host's devices on it are called, before their number.
+    pub device_prefix: &'static str,
+    /// The keys that may change during a run.
+    pub live_keys: &'static [&'static str],
+    pub read: Reader,
+}
+
+/// Validated settings. A member is known by its place among the interfaces given to the reader.
+pub(crate) trait NetworkModel: Any + Debug + Send + Sync {
+    fn mtu(&self) -> usize;
+
+    /// One line for people.
+    fn describe(&self) -> String;
+
+    /// The most that a member can send; `None` if nothing limits it.
+    fn capacity(&self, member: usize) -> Option<BitRate>;
+
+    /// Whether a member may send with any source address, as a bridge's port must.
+    fn can_bridge(&self, member: usize) -> bool;
+
+    /// The radio paths that matter, with the members where they now stand.
+    fn radio_links(&self, _members: &[Member]) -> Vec<RadioLink> {
+        Vec::new()
+    }
+
+    /// Adds the network to the running media. Its members get consecutive ports from the one
+    /// returned.
+    fn install(&self, site: &Site<'_>, media: &mut Media) -> (MediumId, Port);
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Member {
+    pub interface: InterfaceId,
+    pub node_name: String,
+    pub mac: MacAddr,
+    pub position: Position,
+}
+
+/// What a network needs to know of the world around it.
+#[derive(Debug)]
+pub(crate) struct Site<'a> {
+    pub network: NetworkId,
+    pub name: &'a str,
+    pub seed: u64,
+    pub members: &'a [Member],
+}
+
+impl Site<'_> {
+    /// The name of a member's random streams.
+    pub(super) fn entity(&self, member: usize) -> String {
+        format!("{}.{}", self.members[member].node_name, self.name)
+    }
+}
+
+/// What one member can expect when it sends to another on an otherwise quiet channel.
+#[derive(Clone, Debug)]
+pub(crate) struct RadioLink {
+    pub from: usize,
+    pub to: usize,
+    pub metres: f64,
+    pub signal_dbm: f64,
+    pub snr_db: f64,
+    /// The pinned rate, or the best; `None` if the receiver is out of range.
+    pub rate: Option<BitRate>,
+    /// The share of full-sized frames that get through at that rate.
+    pub success: f64,
+    /// UDP payload.
+    pub goodput: Option<BitRate>,
+}

@@ -1,0 +1,53 @@
+//! The only way out of a medium, so that no packet leaves uncounted.
+
+use std::collections::VecDeque;
+
+use crate::engine::{InterfaceId, Time};
+use crate::wire::{DropCause, Ledger, Packet};
+
+#[derive(Debug)]
+pub(crate) enum Notice {
+    Arrived(InterfaceId, Packet),
+    Room(InterfaceId),
+    /// Some member joined its network.
+    Joined,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Outlet {
+    pub now: Time,
+    pub ledger: Ledger,
+    pub notices: VecDeque<Notice>,
+    /// The change, since the owner last took it, in how many packets the medium holds that a
+    /// real host may be waiting for.
+    pub foreground_change: i64,
+}
+
+impl Outlet {
+    pub(super) fn deliver(&mut self, interface: InterfaceId, packet: Packet) {
+        self.release(&packet);
+        self.notices.push_back(Notice::Arrived(interface, packet));
+    }
+
+    /// Ends a packet that reached a receiver which has no use for it.
+    pub(super) fn absorb(&mut self, packet: Packet) {
+        self.release(&packet);
+        self.ledger.delivered += 1;
+    }
+
+    pub(super) fn discard(&mut self, packet: Packet, cause: DropCause) {
+        self.release(&packet);
+        self.ledger.count_drop(cause);
+    }
+
+    /// A copy for one more receiver.
+    pub(super) fn copy(&mut self, packet: &Packet) -> Packet {
+        self.ledger.entered += 1;
+        self.foreground_change += i64::from(!packet.background);
+        packet.clone()
+    }
+
+    fn release(&mut self, packet: &Packet) {
+        self.foreground_change -= i64::from(!packet.background);
+    }
+}

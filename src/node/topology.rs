@@ -1,0 +1,127 @@
+//! Who is attached to what, under which addresses. It is fixed for a whole run.
+
+use std::net::IpAddr;
+use std::sync::OnceLock;
+
+use ipnet::{IpNet, Ipv4Net, Ipv6Net};
+
+use super::Route;
+use crate::engine::{Arena, InterfaceId, NetworkId, NodeId, typed_index};
+use crate::wire::MacAddr;
+
+typed_index!(
+    /// One network, or several that bridges join: what shares a subnet.
+    SegmentId
+);
+
+#[derive(Debug)]
+pub(crate) struct Topology {
+    pub nodes: Arena<NodeId, NodePlan>,
+    pub networks: Arena<NetworkId, NetworkPlan>,
+    pub interfaces: Arena<InterfaceId, InterfacePlan>,
+    pub segments: Arena<SegmentId, Segment>,
+    /// Sorted; no two overlap.
+    subnets: Vec<(IpNet, SegmentId)>,
+    /// Per segment, the interfaces of nodes that forward.
+    pub(super) routers: Arena<SegmentId, Vec<InterfaceId>>,
+    pub(super) routes: Arena<NodeId, OnceLock<Arena<SegmentId, Option<Route>>>>,
+}
+
+#[derive(Debug)]
+pub(crate) struct NodePlan {
+    pub name: String,
+    pub is_host: bool,
+    pub forwards: bool,
+    pub interfaces: Vec<InterfaceId>,
+    /// The first has the bridge's addresses.
+    pub bridge_ports: Vec<InterfaceId>,
+}
+
+#[derive(Debug)]
+pub(crate) struct NetworkPlan {
+    pub name: String,
+    pub mtu: usize,
+    pub segment: SegmentId,
+    pub members: Vec<InterfaceId>,
+}
+
+#[derive(Debug)]
+pub(crate) struct InterfacePlan {
+    pub node: NodeId,
+    pub network: NetworkId,
+    /// Its place among the network's members.
+    pub member: usize,
+    pub mac: MacAddr,
+    /// `None` on a bridge's further ports.
+    pub addresses: Option<Addresses>,
+}
+
+/// Addresses with their prefix lengths, or subnets. There is no IPv6 where the MTU is too small.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Addresses {
+    pub v4: Ipv4Net,
+    pub v6: Option<Ipv6Net>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Segment {
+    pub subnets: Addresses,
+}
+
+impl Addresses {
+    pub fn of_family(&self, is_ipv6: bool) -> Option<IpNet> {
+        if is_ipv6 { self.v6.map(IpNet::V6) } else { Some(IpNet::V4(self.v4)) }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = IpNet> + use<> {
+        [self.of_family(false), self.of_family(true)].into_iter().flatten()
+    }
+}
+
+impl Topology {
+    pub fn new(
+        nodes: Arena<NodeId, NodePlan>,
+        networks: Arena<NetworkId, NetworkPlan>,
+        interfaces: Arena<InterfaceId, InterfacePlan>,
+        segments: Arena<SegmentId, Segment>,
+    ) -> Self {
+        let subnets_of = |(id, segment): (SegmentId, &Segment)| {
+            segment.subnets.iter().map(move |subnet| (subnet, id))
+        };
+        let mut subnets: Vec<_> = segments.iter().flat_map(subnets_of).collect();
+        subnets.sort_unstable();
+        let mut routers: Arena<SegmentId, Vec<InterfaceId>> =
+            segments.ids().map(|_| Vec::new()).collect();
+        for (id, interface) in interfaces.iter() {
+            if nodes[interface.node].forwards && interface.addresses.is_some() {
+                routers[networks[interface.network].segment].push(id);
+            }
+        }
+        let routes = nodes.ids().map(|_| OnceLock::new()).collect();
+        Self { nodes, networks, interfaces, segments, subnets, routers, routes }
+    }
+
+    pub fn node_of(&self, interface: InterfaceId) -> &NodePlan {
+        &self.nodes[self.interfaces[interface].node]
+    }
+
+    pub fn network_of(&self, interface: InterfaceId) -> &NetworkPlan {
+        &self.networks[self.interfaces[interface].network]
+    }
+
+    pub fn address_of(&self, interface: InterfaceId, is_ipv6: bool) -> Option<IpAddr> {
+        Some(self.interfaces[interface].addresses?.of_family(is_ipv6)?.addr())
+    }
+
+    /// The interfaces of a node that have addresses.
+    pub fn addressed(&self, node: NodeId) -> impl Iterator<Item = InterfaceId> {
+        let interfaces = self.nodes[node].interfaces.iter().copied();
+        interfaces.filter(|&interface| self.interfaces[interface].addresses.is_some())
+    }
+
+    pub(super) fn segment_holding(&self, address: IpAddr) -> Option<SegmentId> {
+        let after = self.subnets.partition_point(|(subnet, _)| subnet.addr() <= address);
+        let (subnet, segment) = self.subnets[..after].last()?;
+        subnet.contains(&address).then_some(*segment)
+    }
+}

@@ -1,0 +1,188 @@
+//! The report's fields. Their names are those of the JSON, which scripts rely on.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+/// What happened in a run. Its `Display` form is the summary for people.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// The version of this format.
+    pub version: u32,
+    /// The seed of the run.
+    pub seed: u64,
+    /// The simulated time covered, in seconds.
+    pub elapsed_s: f64,
+    /// One entry per simulated flow, covering the time after the warm-up.
+    pub flows: Vec<FlowReport>,
+    /// The account of all frames.
+    pub frames: Frames,
+    /// Dropped frames by cause. Every cause is listed.
+    pub drops: BTreeMap<String, u64>,
+    /// One entry per interface, in the order of the scenario.
+    pub interfaces: Vec<InterfaceReport>,
+    /// How well the run kept to the wall clock. Absent in simulated time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub realtime: Option<RealTime>,
+}
+
+/// One simulated flow.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FlowReport {
+    /// `udp` or `ping`.
+    #[serde(rename = "type")]
+    pub kind: String,
+    /// The `name` of its traffic entry.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    /// The sending node.
+    pub from: String,
+    /// The receiving node.
+    pub to: String,
+    /// Packets sent after the warm-up.
+    pub sent_packets: u64,
+    /// Packets, or for ping replies, that arrived after the warm-up.
+    pub received_packets: u64,
+    /// The payload that arrived, over the time after the warm-up.
+    pub goodput_bps: u64,
+    /// One-way delays of UDP packets with at least 8 bytes of payload.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub delay_us: Option<Delays>,
+    /// Round trips of pings with at least 8 bytes of data.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rtt_us: Option<Delays>,
+}
+
+/// Times in microseconds. Percentiles are right to 0.5 %.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Delays {
+    /// The shortest.
+    pub min: f64,
+    /// The mean.
+    pub mean: f64,
+    /// The median.
+    pub p50: f64,
+    /// The 99th percentile.
+    pub p99: f64,
+    /// The longest.
+    pub max: f64,
+}
+
+/// Wire packets: `entered` = `delivered` + `in_flight` + `dropped`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Frames {
+    /// Sent by hosts and simulated nodes, with a copy for each further receiver. `in` in JSON.
+    #[serde(rename = "in")]
+    pub entered: u64,
+    /// Taken by a host, or by a simulated node that did not pass it on.
+    pub delivered: u64,
+    /// In queues, on links and in the air.
+    pub in_flight: u64,
+    /// The sum of the report's `drops`.
+    pub dropped: u64,
+}
+
+/// One node's attachment to one network.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct InterfaceReport {
+    /// The node's name.
+    pub node: String,
+    /// The network's name.
+    pub network: String,
+    /// The device's name inside a host.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub device: Option<String>,
+    /// Its MAC address.
+    pub mac: String,
+    /// Its IP addresses, with their prefix lengths.
+    pub addresses: Vec<String>,
+    /// Wire packets given to the network.
+    pub sent_packets: u64,
+    /// Their bytes, from the Ethernet header on.
+    pub sent_bytes: u64,
+    /// Wire packets that the network delivered.
+    pub received_packets: u64,
+    /// Their bytes, from the Ethernet header on.
+    pub received_bytes: u64,
+    /// Present on a radio network.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub radio: Option<RadioReport>,
+}
+
+/// The radio behind an interface.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RadioReport {
+    /// Present for a station.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub associated: Option<bool>,
+    /// The power of the latest frame received.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub signal_dbm: Option<f64>,
+    /// The rate of the latest data frame that was acknowledged.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rate_bps: Option<u64>,
+    /// Frame exchanges that needed an answer.
+    pub attempts: u64,
+    /// Those that got none.
+    pub failed_attempts: u64,
+    /// Frames received again because their acknowledgment was lost.
+    pub duplicates: u64,
+}
+
+/// All that depends on the wall clock.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RealTime {
+    /// Whether the run kept up.
+    pub verdict: Verdict,
+    /// For people: each way in which it did not, and what to try.
+    pub reasons: Vec<String>,
+    /// How long after its simulated time each wire packet was handed to a host.
+    pub lateness_us: Percentiles,
+    /// How long each frame from a host may have waited while airtap was not looking.
+    pub read_gap_us: Percentiles,
+    /// The limit on the 99th percentile of those two.
+    pub max_lateness_us: f64,
+    /// How far simulated time has fallen behind the wall clock for good.
+    pub slipped_ms: f64,
+    /// How often it slipped.
+    pub slips: u64,
+    /// The daemon's process.
+    pub pid: u32,
+}
+
+/// Whether a run's timing can be trusted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Verdict {
+    /// It kept up.
+    Ok,
+    /// Time slipped, input was lost, or frames were too late.
+    Overloaded,
+}
+
+/// Times in microseconds; all zero if there were none.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Percentiles {
+    /// The median.
+    pub p50: f64,
+    /// The 99th percentile.
+    pub p99: f64,
+    /// The longest.
+    pub max: f64,
+}
+
+impl Report {
+    /// The report as `--report` writes it.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).expect("a report has only string keys") + "\n"
+    }
+}

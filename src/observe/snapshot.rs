@@ -1,0 +1,118 @@
+//! Reads a world's counters into a report.
+
+use super::{Delays, FlowReport, Frames, InterfaceReport, Percentiles, RadioReport, Report};
+use crate::engine::{InterfaceId, SpanHistogram};
+use crate::node::traffic::{Flow, Pattern};
+use crate::wire::DropCause;
+use crate::world::World;
+
+const FORMAT_VERSION: u32 = 1;
+
+impl Report {
+    pub(crate) fn of(world: &World) -> Self {
+        let ledger = world.ledger();
+        Self {
+            version: FORMAT_VERSION,
+            seed: world.plan().seed,
+            elapsed_s: world.now().since_start().as_seconds_f64(),
+            flows: world.flows().all.values().map(|flow| flow_report(flow, world)).collect(),
+            frames: Frames {
+                entered: ledger.entered,
+                delivered: ledger.delivered,
+                in_flight: world.in_flight(),
+                dropped: ledger.dropped(),
+            },
+            drops: DropCause::ALL
+                .iter()
+                .map(|&cause| (cause.name().to_owned(), ledger.dropped_for(cause)))
+                .collect(),
+            interfaces: world
+                .plan()
+                .topology
+                .interfaces
+                .ids()
+                .map(|id| interface_report(id, world))
+                .collect(),
+            realtime: None,
+        }
+    }
+
+    pub(crate) fn dropped_for(&self, cause: DropCause) -> u64 {
+        self.drops.get(cause.name()).copied().unwrap_or(0)
+    }
+
+    /// Adds frames that were lost before the world could count them.
+    pub(crate) fn turn_away(&mut self, cause: DropCause, count: u64) {
+        self.frames.entered += count;
+        self.frames.dropped += count;
+        *self.drops.entry(cause.name().to_owned()).or_default() += count;
+    }
+}
+
+fn flow_report(flow: &Flow, world: &World) -> FlowReport {
+    let (Flow { plan, counts, .. }, nodes) = (flow, &world.plan().topology.nodes);
+    let seconds = (world.now().since_start() - world.plan().warmup).as_seconds_f64();
+    let delays = (!counts.delays.is_empty()).then(|| {
+        let Percentiles { p50, p99, max } = Percentiles::of(&counts.delays);
+        Delays {
+            min: counts.delays.min().as_micros_f64(),
+            mean: counts.delays.mean().as_micros_f64(),
+            p50,
+            p99,
+            max,
+        }
+    });
+    let is_ping = matches!(plan.pattern, Pattern::Ping { .. });
+    FlowReport {
+        kind: plan.pattern.type_name().to_owned(),
+        name: plan.name.clone(),
+        from: nodes[plan.from].name.clone(),
+        to: nodes[plan.to].name.clone(),
+        sent_packets: counts.sent_packets,
+        received_packets: counts.received_packets,
+        goodput_bps: if seconds > 0.0 {
+            (8.0 * counts.received_bytes as f64 / seconds).round() as u64
+        } else {
+            0
+        },
+        delay_us: delays.filter(|_| !is_ping),
+        rtt_us: delays.filter(|_| is_ping),
+    }
+}
+
+fn interface_report(id: InterfaceId, world: &World) -> InterfaceReport {
+    let (topology, (counts, radio)) = (&world.plan().topology, world.interface_status(id));
+    let interface = &topology.interfaces[id];
+    InterfaceReport {
+        node: topology.node_of(id).name.clone(),
+        network: topology.network_of(id).name.clone(),
+        device: world.plan().devices[id].as_ref().map(|device| device.name.clone()),
+        mac: interface.mac.to_string(),
+        addresses: interface
+            .addresses
+            .iter()
+            .flat_map(|both| both.iter())
+            .map(|address| address.to_string())
+            .collect(),
+        sent_packets: counts.sent_packets,
+        sent_bytes: counts.sent_bytes,
+        received_packets: counts.received_packets,
+        received_bytes: counts.received_bytes,
+        radio: radio.map(|radio| RadioReport {
+            associated: radio.associated,
+            signal_dbm: radio.signal_dbm.map(|dbm| (dbm * 100.0).round() / 100.0),
+            rate_bps: radio.rate.map(|rate| rate.bits_per_second()),
+            attempts: radio.attempts,
+            failed_attempts: radio.failed_attempts,
+            duplicates: radio.duplicates,
+        }),
+    }
+}
+
+impl Percentiles {
+    pub(crate) fn of(spans: &SpanHistogram) -> Self {
+        let [p50, p99, max] = [spans.quantile(0.5), spans.quantile(0.99), spans.max()]
+            .map(|span| span.as_micros_f64());
+        Self { p50, p99, max }
+    }
+}

@@ -1,0 +1,118 @@
+//! The report as people read it.
+
+use std::fmt;
+
+use super::{FlowReport, InterfaceReport, Percentiles, RealTime, Report, Verdict};
+use crate::engine::Span;
+use crate::engine::units::BitRate;
+use crate::scenario::table;
+use crate::wire::DropCause;
+
+/// Longer tables are for the JSON report.
+const MOST_ROWS: usize = 20;
+
+fn time(micros: f64) -> String {
+    Span::from_seconds_f64(micros / 1e6).to_string()
+}
+
+fn rate(bits_per_second: u64) -> String {
+    if bits_per_second == 0 { "0".to_owned() } else { BitRate::new(bits_per_second).to_string() }
+}
+
+fn short_table<const N: usize>(
+    heading: [&str; N],
+    rows: impl Iterator<Item = [String; N]>,
+) -> String {
+    let mut rows: Vec<_> = rows.collect();
+    if rows.len() > MOST_ROWS {
+        let more = rows.drain(MOST_ROWS..).count();
+        rows.push(std::array::from_fn(|column| {
+            if column == 0 { format!("and {more} more") } else { String::new() }
+        }));
+    }
+    table(heading, rows)
+}
+
+fn flow_row(flow: &FlowReport) -> [String; 6] {
+    let delay = match (flow.delay_us, flow.rtt_us) {
+        (Some(delay), _) => format!("{} one way", time(delay.p50)),
+        (_, Some(rtt)) => format!("{} round trip", time(rtt.p50)),
+        _ => String::new(),
+    };
+    let ends = format!("{} -> {}", flow.from, flow.to);
+    [
+        ends,
+        flow.kind.clone(),
+        flow.sent_packets.to_string(),
+        flow.received_packets.to_string(),
+        rate(flow.goodput_bps),
+        delay,
+    ]
+}
+
+fn radio_row(interface: &InterfaceReport) -> Option<[String; 4]> {
+    let radio = interface.radio?;
+    let signal = match (radio.associated, radio.signal_dbm) {
+        (Some(false), _) => "not associated".to_owned(),
+        (_, signal) => signal.map_or(String::new(), |dbm| format!("{dbm:.1} dBm")),
+    };
+    let failed = format!("{} of {}", radio.failed_attempts, radio.attempts);
+    Some([
+        format!("{}.{}", interface.node, interface.network),
+        signal,
+        radio.rate_bps.map_or(String::new(), rate),
+        failed,
+    ])
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let flow_heading = ["Flow", "Type", "Sent", "Received", "Goodput", "Median delay"];
+        let mut flows = short_table(flow_heading, self.flows.iter().map(flow_row));
+        if self.flows.len() > 1 {
+            flows.pop();
+            flows += &format!(
+                "Total goodput: {}\n\n",
+                rate(self.flows.iter().map(|flow| flow.goodput_bps).sum())
+            );
+        }
+        let radios = self.interfaces.iter().filter_map(radio_row);
+        write!(
+            out,
+            "{flows}{}",
+            short_table(["Radio", "Signal", "Latest rate", "Failed attempts"], radios)
+        )?;
+
+        let (frames, elapsed) = (self.frames, Span::from_seconds_f64(self.elapsed_s));
+        let (entered, delivered, in_flight, dropped) =
+            (frames.entered, frames.delivered, frames.in_flight, frames.dropped);
+        writeln!(
+            out,
+            "Frames in {elapsed}: {entered} in, {delivered} delivered, {in_flight} in flight, {dropped} dropped"
+        )?;
+        for &cause in DropCause::ALL.iter().filter(|&&cause| self.dropped_for(cause) > 0) {
+            writeln!(out, "  {} {}: {}", self.dropped_for(cause), cause.name(), cause.meaning())?;
+        }
+        self.realtime.as_ref().map_or(Ok(()), |realtime| write_real_time(realtime, out))
+    }
+}
+
+fn write_real_time(realtime: &RealTime, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+    write!(
+        out,
+        "Real time: {}",
+        if realtime.verdict == Verdict::Ok { "ok" } else { "overloaded" }
+    )?;
+    let Percentiles { p50, p99, max } = realtime.lateness_us;
+    if max > 0.0 {
+        write!(
+            out,
+            "; frames were late by {} (median), {} (p99), {} (most)",
+            time(p50),
+            time(p99),
+            time(max)
+        )?;
+    }
+    writeln!(out)?;
+    realtime.reasons.iter().try_for_each(|reason| writeln!(out, "  {reason}"))
+}

@@ -1,0 +1,323 @@
+//! The loop: catch the world up with the clock, read frames into it, write its deliveries, wait.
+//!
+//! Events run at their simulated times however late the thread is, so lateness never adds up
+//! along a path, and the world never runs ahead of the clock, so nothing is delivered early.
+
+use std::future::poll_fn;
+use std::io;
+use std::sync::Arc;
+use std::task::Poll;
+
+use nix::libc;
+use tokio::sync::{mpsc, oneshot, watch};
+
+use super::Options;
+use super::clock::{Clock, LONGEST_LAG};
+use super::egress::Egress;
+use super::pace::Pace;
+use super::readers::Readers;
+use super::verdict::Punctuality;
+use crate::engine::{Arena, InterfaceId, Span, Time};
+use crate::host::{Adapter, Timer, WatchedAdapter, boot_time};
+use crate::observe::Report;
+use crate::scenario::{DevicePlan, Plan};
+use crate::wire::{DropCause, OffloadHeader};
+use crate::world::{Delivery, Hosts, World};
+
+/// The longest sleep, so that a stall is noticed on an idle network too.
+const HEARTBEAT: Span = Span::millis(20);
+/// How long events that no host waits for may pile up. A frame that arrives must wait for them.
+const LONGEST_BATCH: Span = Span::millis(1);
+/// How long to catch up, and how long to read, before looking at everything else again.
+const CATCH_UP_SLICE: Span = Span::micros(500);
+const READ_SLICE: Span = Span::micros(100);
+const EVENTS_PER_LOOK_AT_THE_CLOCK: usize = 64;
+/// Less behind than this, input waits in the kernel; further behind, it is shed.
+const SHEDDING_LAG: Span = Span::millis(20);
+/// A sleep that lasts this long began with no frame waiting.
+const UNDISTURBED_SLEEP: Span = Span::micros(200);
+
+pub(super) enum Request {
+    Report(oneshot::Sender<Snapshot>),
+    Stop,
+}
+
+pub(super) struct Snapshot {
+    pub report: Report,
+    pub punctuality: Punctuality,
+}
+
+struct Port {
+    interface: InterfaceId,
+    adapter: WatchedAdapter,
+    egress: Egress,
+    has_complained: bool,
+}
+
+pub(super) struct Plane {
+    world: World,
+    end: Time,
+    clock: Clock,
+    timer: Timer,
+    pace: Pace,
+    ports: Vec<Port>,
+    port_of: Arena<InterfaceId, Option<usize>>,
+    readers: Readers,
+    /// The ports whose run of segments may be waiting for more.
+    coalescing: Vec<usize>,
+    deliveries: Vec<Delivery>,
+    punctuality: Punctuality,
+    /// A frame that is read now came no earlier than this, or stood behind others.
+    unwatched_since: Time,
+    latest_poll: Time,
+}
+
+impl Plane {
+    pub fn new(
+        plan: Arc<Plan>,
+        adapters: Vec<(InterfaceId, DevicePlan, Adapter)>,
+        options: Options,
+    ) -> io::Result<Self> {
+        let mut port_of: Arena<InterfaceId, Option<usize>> =
+            plan.topology.interfaces.ids().map(|_| None).collect();
+        let mut ports = Vec::new();
+        for (interface, device, adapter) in adapters {
+            port_of[interface] = Some(ports.len());
+            ports.push(Port {
+                interface,
+                adapter: adapter.watch()?,
+                egress: Egress::new(&device),
+                has_complained: false,
+            });
+        }
+        Ok(Self {
+            world: World::new(plan, Hosts::Real),
+            end: options.duration.map_or(Time::NEVER, Time::after_start),
+            timer: Timer::new()?,
+            pace: Pace::new(options.timing),
+            readers: Readers::new(ports.len()),
+            ports,
+            port_of,
+            coalescing: Vec::new(),
+            deliveries: Vec::new(),
+            punctuality: Punctuality::default(),
+            unwatched_since: Time::ZERO,
+            latest_poll: Time::ZERO,
+            clock: Clock::starting_at(boot_time()),
+        })
+    }
+
+    /// Gives the adapters back, since their counters can be read only while they are open.
+    pub async fn run(
+        mut self,
+        mut requests: mpsc::Receiver<Request>,
+        readiness: watch::Sender<bool>,
+    ) -> io::Result<(Snapshot, Vec<Adapter>)> {
+        let mut is_announced = false;
+        while self.world.now() < self.end {
+            let has_read = self.turn();
+            if !is_announced && self.world.is_ready() {
+                is_announced = true;
+                readiness.send_replace(true);
+            }
+            match self.wait(has_read, &mut requests).await? {
+                Some(Request::Report(reply)) => _ = reply.send(self.snapshot()),
+                Some(Request::Stop) => break,
+                None => {}
+            }
+        }
+        (0..self.ports.len()).for_each(|port| self.write_run(port));
+        Ok((self.snapshot(), self.ports.into_iter().map(|port| port.adapter.unwatch()).collect()))
+    }
+
+    fn snapshot(&self) -> Snapshot {
+        let punctuality = Punctuality { slips: self.clock.slips, ..self.punctuality.clone() };
+        Snapshot { report: Report::of(&self.world), punctuality }
+    }
+
+    fn now(&mut self) -> Time {
+        self.clock.read(boot_time())
+    }
+
+    /// Does what is due. False if input had to be left waiting.
+    fn turn(&mut self) -> bool {
+        let now = self.now();
+        if self.catch_up(now, CATCH_UP_SLICE) {
+            self.read_frames(now, false);
+            return true;
+        }
+        let now = self.now();
+        let lag = now - self.world.now();
+        if lag > LONGEST_LAG {
+            self.clock.slip(now, self.world.now());
+        } else if lag > SHEDDING_LAG {
+            self.read_frames(now, true);
+        }
+        lag > SHEDDING_LAG
+    }
+
+    /// Runs the world to `target`, a reading of the clock. False if that takes over `slice`.
+    fn catch_up(&mut self, target: Time, slice: Span) -> bool {
+        loop {
+            let has_arrived =
+                self.world.advance(target.min(self.end), EVENTS_PER_LOOK_AT_THE_CLOCK);
+            self.write_deliveries();
+            if has_arrived || self.now() - target > slice {
+                self.end_coalescing(target);
+                return has_arrived;
+            }
+        }
+    }
+
+    /// Reads the adapters in turn, a frame each, until they are empty or the slice is spent.
+    fn read_frames(&mut self, start: Time, is_shedding: bool) {
+        while self.world.now() < self.end
+            && let Some(port) = self.readers.ready.pop_front()
+        {
+            let Some((offload, length)) = self.read_frame(port) else {
+                continue;
+            };
+            let stamp = self.now();
+            self.punctuality.read_gaps.record(stamp - self.unwatched_since);
+            if !is_shedding && self.catch_up(stamp, SHEDDING_LAG) {
+                self.world.receive_from_host(self.ports[port].interface, offload, length);
+                self.catch_up(stamp, CATCH_UP_SLICE);
+            } else {
+                self.world.turn_away(DropCause::Shed);
+            }
+            if stamp - start > READ_SLICE {
+                break;
+            }
+        }
+    }
+
+    /// Reads into the world's frame space, and puts the port back in line if it may have more.
+    fn read_frame(&mut self, port: usize) -> Option<(OffloadHeader, usize)> {
+        let polled = self.ports[port]
+            .adapter
+            .poll_read(&mut self.readers.context(port), self.world.frame_space());
+        let Poll::Ready(result) = polled else {
+            return None;
+        };
+        match &result {
+            Ok(_) => {}
+            // A packet socket loses a super-frame that its header cannot describe.
+            Err(error) if error.raw_os_error() == Some(libc::EINVAL) => {
+                self.world.turn_away(DropCause::BadOffload)
+            }
+            Err(error) => {
+                self.complain(port, error);
+                return None;
+            }
+        }
+        self.readers.ready.push_back(port);
+        result.ok()
+    }
+
+    fn complain(&mut self, port: usize, error: &io::Error) {
+        let (port, topology) = (&mut self.ports[port], &self.world.plan().topology);
+        if !std::mem::replace(&mut port.has_complained, true) {
+            let (node, network) =
+                (&topology.node_of(port.interface).name, &topology.network_of(port.interface).name);
+            tracing::warn!("the device of {node} on {network} is down or gone: {error}");
+        }
+    }
+
+    fn write_deliveries(&mut self) {
+        let mut deliveries = std::mem::take(&mut self.deliveries);
+        self.world.take_deliveries(&mut deliveries);
+        for Delivery { interface, due, packet } in deliveries.drain(..) {
+            let port = self.port_of[interface].expect("a real host's interface has an adapter");
+            if !self.ports[port].egress.extend(&packet, due) {
+                self.write_run(port);
+                self.ports[port].egress.begin(packet, due);
+                self.coalescing.push(port);
+            }
+            if self.ports[port].egress.deadline().is_none() {
+                self.write_run(port);
+            }
+        }
+        self.deliveries = deliveries;
+    }
+
+    /// Writes the runs that no further segment can reach in time.
+    fn end_coalescing(&mut self, now: Time) {
+        let mut coalescing = std::mem::take(&mut self.coalescing);
+        coalescing.sort_unstable();
+        coalescing.dedup();
+        coalescing.retain(|&port| {
+            let is_hopeful =
+                |deadline| now < deadline && self.world.next_delivery(deadline) < deadline;
+            let waits_on = self.ports[port].egress.deadline().is_some_and(is_hopeful);
+            if !waits_on {
+                self.write_run(port);
+            }
+            waits_on
+        });
+        self.coalescing = coalescing;
+    }
+
+    fn write_run(&mut self, port: usize) {
+        let Port { adapter, egress, .. } = &mut self.ports[port];
+        let offloads = egress.offloads;
+        let Some((run, dues)) = egress.take() else {
+            return;
+        };
+        let (now, count) = (self.clock.read(boot_time()), dues.len() as u64);
+        dues.for_each(|due| self.punctuality.lateness.record(now - due));
+        if let Err(error) = run.write(offloads, |frame| adapter.write(frame)) {
+            self.world.count_refused(count);
+            self.complain(port, &error);
+        }
+    }
+
+    /// When to be back at the latest; `None` for at once.
+    fn next_wake(&self, now: Time) -> Option<Time> {
+        let horizon = (now + HEARTBEAT).min(self.world.next_event() + LONGEST_BATCH).min(self.end);
+        let deadlines =
+            self.coalescing.iter().filter_map(|&port| self.ports[port].egress.deadline());
+        let delivery =
+            deadlines.fold(self.world.next_delivery(horizon + self.pace.margin()), Time::min);
+        self.pace.wake_for(delivery, horizon, now).filter(|_| self.readers.ready.is_empty())
+    }
+
+    /// Lets tokio poll the descriptors, sleeping if there is time.
+    async fn wait(
+        &mut self,
+        has_read: bool,
+        requests: &mut mpsc::Receiver<Request>,
+    ) -> io::Result<Option<Request>> {
+        let before = self.now();
+        let wake = self.next_wake(before);
+        match wake {
+            Some(wake) => self.timer.expire_by(self.clock.sleep_until(wake))?,
+            None => tokio::task::yield_now().await,
+        }
+        let request = poll_fn(|context| {
+            let has_frames = self.readers.poll_any(context);
+            let has_expired = self.timer.poll_expired(context)?.is_ready();
+            match requests.poll_recv(context) {
+                Poll::Ready(request) => {
+                    Poll::Ready(io::Result::Ok(Some(request.unwrap_or(Request::Stop))))
+                }
+                Poll::Pending if wake.is_none() || has_frames || has_expired => {
+                    Poll::Ready(Ok(None))
+                }
+                Poll::Pending => Poll::Pending,
+            }
+        })
+        .await?;
+
+        let after = self.now();
+        if let Some(wake) = wake.filter(|&wake| wake < after) {
+            self.pace.on_timer_wake(after - wake);
+        }
+        let watched = wake.map_or(Span::ZERO, |wake| wake.min(after) - before);
+        if has_read {
+            self.unwatched_since =
+                if watched >= UNDISTURBED_SLEEP { before } else { self.latest_poll } + watched;
+        }
+        self.latest_poll = after;
+        Ok(request)
+    }
+}

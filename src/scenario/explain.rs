@@ -1,0 +1,149 @@
+//! Tells people what a scenario comes to: addresses, routes, radio links, and likely mistakes.
+
+use comfy_table::{Table, presets};
+
+use super::Plan;
+use crate::engine::NodeId;
+use crate::engine::units::BitRate;
+use crate::media::RadioLink;
+use crate::node::{Addresses, Route};
+
+/// A pinned rate at which fewer frames get through is worth a warning.
+const POOR_SUCCESS: f64 = 0.5;
+
+/// Aligned columns under a heading; nothing if there are no rows.
+pub(crate) fn table<const N: usize>(
+    heading: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
+    let mut table = Table::new();
+    table.load_style(presets::NOTHING).set_header(heading).add_rows(rows);
+    if table.is_empty() {
+        return String::new();
+    }
+    table.column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
+    table.trim_fmt() + "\n\n"
+}
+
+fn list(addresses: Addresses) -> String {
+    addresses.iter().map(|address| address.to_string()).collect::<Vec<_>>().join(" ")
+}
+
+pub(crate) fn explain(plan: &Plan) -> String {
+    let topology = &plan.topology;
+    let networks = topology.networks.iter().map(|(id, network)| {
+        let settings = format!("{}, MTU {}", plan.models[id].describe(), network.mtu);
+        [
+            network.name.clone(),
+            plan.kinds[id].name.to_owned(),
+            list(topology.segments[network.segment].subnets),
+            settings,
+        ]
+    });
+    let interfaces = topology.interfaces.iter().map(|(id, interface)| {
+        [
+            topology.node_of(id).name.clone(),
+            topology.network_of(id).name.clone(),
+            plan.devices[id].as_ref().map_or("simulated".to_owned(), |device| device.name.clone()),
+            interface.mac.to_string(),
+            interface.addresses.map_or("bridged".to_owned(), list),
+        ]
+    });
+    let or_none =
+        |rate: Option<BitRate>, none: &str| rate.map_or(none.to_owned(), |rate| rate.to_string());
+    let links = radio_links(plan).map(|(from, to, link)| {
+        [
+            format!("{from} -> {to}"),
+            format!("{:.1} m", link.metres),
+            format!("{:.1} dBm", link.signal_dbm),
+            format!("{:.1} dB", link.snr_db),
+            or_none(link.rate, "out of range"),
+            or_none(link.goodput, "none"),
+        ]
+    });
+    let flows = plan.flows.iter().map(|flow| {
+        let path: Vec<&str> = flow
+            .path
+            .iter()
+            .map(|&interface| topology.network_of(interface).name.as_str())
+            .collect();
+        let ends =
+            format!("{} -> {}", topology.nodes[flow.from].name, topology.nodes[flow.to].name);
+        [
+            ends,
+            flow.pattern.type_name().to_owned(),
+            flow.envelope.destination.to_string(),
+            path.join(", "),
+        ]
+    });
+    table(["Network", "Type", "Subnets", "Settings"], networks)
+        + &table(["Node", "Network", "Device", "MAC", "Addresses"], interfaces)
+        + &table(
+            ["Route from", "To", "Via"],
+            topology.nodes.ids().flat_map(|node| routes(plan, node)),
+        )
+        + &table(["Radio link", "Distance", "Signal", "SNR", "Rate", "Expected UDP goodput"], links)
+        + &table(["Flow", "Type", "Destination", "Path"], flows)
+}
+
+/// One row per gateway, with the networks behind it.
+fn routes(plan: &Plan, node: NodeId) -> Vec<[String; 3]> {
+    const MOST_NAMED: usize = 6;
+    let topology = &plan.topology;
+    let mut behind = std::collections::BTreeMap::<_, Vec<&str>>::new();
+    for network in topology.networks.values() {
+        match topology.routes(node)[network.segment] {
+            Some(Route { gateway: None, .. }) => {}
+            route => {
+                behind.entry(route.and_then(|route| route.gateway)).or_default().push(&network.name)
+            }
+        }
+    }
+    let rows = behind.into_iter().map(|(gateway, names)| {
+        let mut to = names[..names.len().min(MOST_NAMED)].join(", ");
+        if names.len() > MOST_NAMED {
+            to += &format!(" and {} more", names.len() - MOST_NAMED);
+        }
+        let via = gateway.and_then(|gateway| {
+            Some(format!(
+                "{} ({})",
+                topology.node_of(gateway).name,
+                topology.address_of(gateway, false)?
+            ))
+        });
+        [topology.nodes[node].name.clone(), to, via.unwrap_or("unreachable".to_owned())]
+    });
+    rows.collect()
+}
+
+fn radio_links(plan: &Plan) -> impl Iterator<Item = (String, String, RadioLink)> {
+    plan.models.iter().flat_map(|(network, model)| {
+        let members = plan.members(network);
+        let links = model.radio_links(&members).into_iter();
+        links.map(move |link| {
+            (members[link.from].node_name.clone(), members[link.to].node_name.clone(), link)
+        })
+    })
+}
+
+pub(crate) fn warnings(plan: &Plan) -> Vec<String> {
+    const MOST_SHOWN: usize = 10;
+    let warning = |(from, to, link): (String, String, RadioLink)| match link.rate {
+        None => Some(format!(
+            "{from} is out of range of {to}: {:.1} dBm at {:.1} m",
+            link.signal_dbm, link.metres
+        )),
+        Some(rate) if link.success < POOR_SUCCESS => Some(format!(
+            "the signal from {from} to {to} cannot carry {rate}: at an SNR of {:.1} dB, {:.0}% of full frames are lost",
+            link.snr_db,
+            100.0 * (1.0 - link.success)
+        )),
+        Some(_) => None,
+    };
+    let mut warnings: Vec<String> = radio_links(plan).filter_map(warning).collect();
+    if warnings.len() > MOST_SHOWN {
+        let more = warnings.drain(MOST_SHOWN..).count();
+        warnings.push(format!("and {more} more such radio links; `airtap check` lists them all"));
+    }
+    warnings
+}

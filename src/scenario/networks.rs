@@ -1,0 +1,82 @@
+//! `[networks.NAME]`: finds the kind, and has it read the rest.
+
+use std::sync::Arc;
+
+use serde::Deserialize;
+
+use super::addresses::Prefixed;
+use super::nodes::{InterfaceKeys, Nodes};
+use super::plan::check_name;
+use crate::engine::settings::{Entry, OneOrMany, Origin, Problem, Section, Value, suggest};
+use crate::engine::{Arena, InterfaceId, NetworkId};
+use crate::media::{KINDS, Kind, NetworkModel};
+
+const MOST_NETWORKS: usize = 4000;
+
+pub(super) struct NetworkDraft {
+    pub name: String,
+    pub origin: Origin,
+    pub kind: Kind,
+    pub model: Arc<dyn NetworkModel>,
+    pub members: Vec<InterfaceId>,
+    pub subnets: Vec<Prefixed>,
+    pub subnet_origin: Origin,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Keys {
+    subnet: OneOrMany<Prefixed>,
+}
+
+pub(super) fn entries(table: Option<&Value>) -> Result<Arena<NetworkId, &Entry>, Problem> {
+    let entries = table.map(Section::new).transpose()?.map_or(&[][..], |section| section.entries());
+    if let Some(surplus) = entries.get(MOST_NETWORKS) {
+        return Err(Problem::new(format!("a scenario has at most {MOST_NETWORKS} networks"))
+            .at(surplus.key_origin));
+    }
+    for entry in entries {
+        check_name(&entry.key).map_err(|problem| problem.at(entry.key_origin))?;
+    }
+    Ok(entries.iter().collect())
+}
+
+pub(super) fn read_all(
+    entries: &Arena<NetworkId, &Entry>,
+    nodes: &Nodes,
+) -> Result<Arena<NetworkId, NetworkDraft>, Problem> {
+    entries.iter().map(|(id, entry)| read(entry, &nodes.members[id], nodes)).collect()
+}
+
+pub(super) fn read(
+    entry: &Entry,
+    members: &[InterfaceId],
+    nodes: &Nodes,
+) -> Result<NetworkDraft, Problem> {
+    let mut section = Section::new(&entry.value)?;
+    let names: Vec<&str> = KINDS.iter().map(|kind| kind.name).collect();
+    let kind = KINDS[section.choice("type", &names, "network type")?];
+    let Keys { subnet } = section.read()?;
+    let mut member_sections = Vec::new();
+    for &member in members {
+        let mut section = Section::new(&nodes.interfaces[member].settings)?;
+        InterfaceKeys::read(&mut section)?;
+        member_sections.push(section);
+    }
+    let model = (kind.read)(&mut section, &mut member_sections)?;
+    member_sections.iter().chain([&section]).try_for_each(Section::finish)?;
+    Ok(NetworkDraft {
+        name: entry.key.clone(),
+        origin: entry.key_origin,
+        kind,
+        model,
+        members: members.to_vec(),
+        subnets: subnet.0,
+        subnet_origin: section.origin_of("subnet"),
+    })
+}
+
+pub(super) fn unknown<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Problem {
+    Problem::new(format!("there is no network called `{name}`"))
+        .help(suggest(name, &known.collect::<Vec<_>>()))
+}

@@ -1,0 +1,84 @@
+//! Changes the settings tree by a key's path, such as `networks.wan.delay`.
+
+use super::nodes::join_entries;
+use crate::engine::settings::{Data, Entry, Origin, Problem, Value, suggest};
+
+const DEEPEST_PATH: usize = 16;
+
+pub(super) fn apply(
+    tree: &mut Value,
+    path: &str,
+    path_origin: Origin,
+    value: Value,
+) -> Result<(), Problem> {
+    let keys: Vec<&str> = path.split('.').collect();
+    if keys.len() > DEEPEST_PATH || keys.contains(&"") {
+        return Err(
+            Problem::new("this is not the path of a key, like networks.wan.delay").at(path_origin)
+        );
+    }
+    let mut place = tree;
+    for (depth, key) in keys.iter().enumerate() {
+        spell_out(place, &keys[..depth])?;
+        // A misspelt name would otherwise make a new, incomplete network or node.
+        let must_exist = depth + 1 < keys.len()
+            && matches!(keys[..depth], ["networks" | "nodes"] | ["nodes", _, "join"]);
+        place = child(place, key, path_origin, must_exist).map_err(|choices| {
+            let parent = keys[..depth].join(".");
+            let choices: Vec<&str> = choices.iter().map(String::as_str).collect();
+            Problem::new(format!("`{parent}` has no `{key}`"))
+                .at(path_origin)
+                .help(suggest(key, &choices))
+        })?;
+    }
+    *place = value;
+    Ok(())
+}
+
+/// Turns a short form into the table that it stands for, so that a path can go into it.
+fn spell_out(value: &mut Value, path: &[&str]) -> Result<(), Problem> {
+    match (path, &value.data) {
+        (["nodes", _, "join"], _) => value.data = Data::Table(join_entries(value)?),
+        ([.., "propagation"], Data::Text(_)) => {
+            let model =
+                Entry { key: "model".to_owned(), key_origin: value.origin, value: value.clone() };
+            value.data = Data::Table(vec![model]);
+        }
+        _ => {}
+    }
+    Ok(())
+}
+
+/// An item of a list goes by its `name`. The error lists the children that there are.
+fn child<'a>(
+    parent: &'a mut Value,
+    key: &str,
+    origin: Origin,
+    must_exist: bool,
+) -> Result<&'a mut Value, Vec<String>> {
+    match &mut parent.data {
+        Data::Table(entries) => {
+            let index = entries.iter().position(|entry| entry.key == key).unwrap_or(entries.len());
+            if index == entries.len() {
+                if must_exist {
+                    return Err(entries.iter().map(|entry| entry.key.clone()).collect());
+                }
+                entries.push(Entry {
+                    key: key.to_owned(),
+                    key_origin: origin,
+                    value: Value::empty_table(origin),
+                });
+            }
+            Ok(&mut entries[index].value)
+        }
+        Data::List(items) => {
+            let name_of =
+                |item: &Value| item.get("name").and_then(Value::as_text).map(str::to_owned);
+            match items.iter().position(|item| name_of(item).as_deref() == Some(key)) {
+                Some(index) => Ok(&mut items[index]),
+                None => Err(items.iter().filter_map(name_of).collect()),
+            }
+        }
+        _ => Err(Vec::new()),
+    }
+}

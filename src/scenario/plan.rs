@@ -1,0 +1,170 @@
+//! The top of the file, and the order in which its parts are read.
+
+use std::sync::Arc;
+
+use serde::Deserialize;
+
+use super::nodes::{HostKeys, Nodes};
+use super::{Change, addresses, events, networks, segments, traffic};
+use crate::engine::settings::{Data, Problem, Section, Value};
+use crate::engine::units::Bytes;
+use crate::engine::{Arena, InterfaceId, NetworkId, NodeId, Span, Time};
+use crate::media::{Kind, Member, NetworkModel};
+use crate::node::Topology;
+use crate::node::traffic::FlowPlan;
+use crate::radio::Position;
+
+const FORMAT_VERSION: u64 = 1;
+const LEAST_MEMORY: u64 = 1_000_000;
+
+/// All that a world is built from.
+#[derive(Debug)]
+pub(crate) struct Plan {
+    pub seed: u64,
+    pub duration: Option<Span>,
+    pub warmup: Span,
+    /// The bytes that all packets under way may take.
+    pub memory: u64,
+    pub topology: Topology,
+    pub positions: Arena<NodeId, Position>,
+    pub kinds: Arena<NetworkId, Kind>,
+    pub models: Arena<NetworkId, Arc<dyn NetworkModel>>,
+    /// `None` on simulated nodes.
+    pub devices: Arena<InterfaceId, Option<DevicePlan>>,
+    pub flows: Vec<FlowPlan>,
+    /// In order of time.
+    pub changes: Vec<(Time, Change)>,
+    pub(super) real_time_problem: Option<Problem>,
+}
+
+/// A host's interface as its kernel sees it.
+#[derive(Clone, Debug)]
+pub(crate) struct DevicePlan {
+    pub name: String,
+    pub offload: bool,
+    pub coalesce: Span,
+}
+
+#[derive(Deserialize)]
+#[serde(default)]
+struct Keys {
+    seed: u64,
+    duration: Option<Span>,
+    warmup: Span,
+    memory: Bytes,
+}
+
+impl Default for Keys {
+    fn default() -> Self {
+        Self { seed: 1, duration: None, warmup: Span::ZERO, memory: Bytes(256_000_000) }
+    }
+}
+
+#[derive(Deserialize)]
+struct Version {
+    version: Option<u64>,
+}
+
+impl Keys {
+    fn read(top: &mut Section<'_>) -> Result<Self, Problem> {
+        // First, since a later version's keys would only look like mistakes.
+        if let Some(version) =
+            top.read::<Version>()?.version.filter(|&version| version != FORMAT_VERSION)
+        {
+            return Err(top.problem(
+                "version",
+                format!("this airtap reads version {FORMAT_VERSION}, not {version}"),
+            ));
+        }
+        let keys: Self = top.read()?;
+        if keys.duration == Some(Span::ZERO) {
+            return Err(top.problem("duration", "the duration must be more than zero"));
+        }
+        if let Some(duration) = keys.duration.filter(|&duration| duration <= keys.warmup) {
+            return Err(top.problem(
+                "warmup",
+                format!("the warm-up leaves nothing of the duration, {duration}"),
+            ));
+        }
+        if keys.memory.0 < LEAST_MEMORY {
+            return Err(top.problem("memory", "packets need at least 1 MB"));
+        }
+        Ok(keys)
+    }
+}
+
+impl Plan {
+    pub(super) fn read(tree: &Value) -> Result<Self, Problem> {
+        let mut top = Section::new(tree)?;
+        let keys = Keys::read(&mut top)?;
+        let host_defaults: HostKeys = top.read()?;
+        let [network_table, node_table, traffic_list, event_list] =
+            ["networks", "nodes", "traffic", "events"].map(|key| top.value(key));
+        top.finish()?;
+
+        let network_entries = networks::entries(network_table)?;
+        let nodes = Nodes::read(node_table, &network_entries, host_defaults)?;
+        let networks = networks::read_all(&network_entries, &nodes)?;
+        let (segment_of, segment_count) = segments::join_by_bridges(&nodes, &networks)?;
+        let topology = addresses::assign(&nodes, &networks, &segment_of, segment_count)?;
+        let mut plan = Self {
+            seed: keys.seed,
+            duration: keys.duration,
+            warmup: keys.warmup,
+            memory: keys.memory.0,
+            positions: nodes.drafts.values().map(|node| node.position).collect(),
+            kinds: networks.values().map(|network| network.kind).collect(),
+            models: networks.values().map(|network| Arc::clone(&network.model)).collect(),
+            devices: nodes.devices(&networks),
+            topology,
+            flows: Vec::new(),
+            changes: Vec::new(),
+            real_time_problem: None,
+        };
+        traffic::read(list_items(traffic_list, "traffic")?, &nodes, &mut plan)?;
+        plan.changes =
+            events::read(list_items(event_list, "events")?, &network_entries, &nodes, &plan)?;
+        Ok(plan)
+    }
+
+    /// The interfaces on a network, where their nodes start.
+    pub fn members(&self, network: NetworkId) -> Vec<Member> {
+        let member = |&interface: &InterfaceId| {
+            let plan = &self.topology.interfaces[interface];
+            let node_name = self.topology.nodes[plan.node].name.clone();
+            Member { interface, node_name, mac: plan.mac, position: self.positions[plan.node] }
+        };
+        self.topology.networks[network].members.iter().map(member).collect()
+    }
+
+    pub fn node_named(&self, name: &str) -> Option<NodeId> {
+        self.topology
+            .nodes
+            .iter()
+            .find(|(_, node)| node.name.eq_ignore_ascii_case(name))
+            .map(|(id, _)| id)
+    }
+}
+
+fn list_items<'a>(list: Option<&'a Value>, key: &str) -> Result<&'a [Value], Problem> {
+    match list {
+        None => Ok(&[]),
+        Some(Value { data: Data::List(items), .. }) => Ok(items),
+        Some(other) => {
+            Err(Problem::new(format!("`{key}` is a list: begin each entry with [[{key}]]"))
+                .at(other.origin))
+        }
+    }
+}
+
+/// Names become host names and parts of key paths, so they are kept plain.
+pub(super) fn check_name(name: &str) -> Result<(), Problem> {
+    const LONGEST: usize = 48;
+    let is_plain = name.len() <= LONGEST
+        && name.starts_with(|first: char| first.is_ascii_alphabetic())
+        && name.chars().all(|letter| letter.is_ascii_alphanumeric() || "-_".contains(letter));
+    let rule = "a name begins with a letter and has at most 48 of a-z, A-Z, 0-9, - and _";
+    is_plain
+        .then_some(())
+        .ok_or_else(|| Problem::new(format!("`{name}` cannot be a name")).help(rule))
+}

@@ -1,0 +1,185 @@
+//! `[[traffic]]`: finds the ends of each flow, and checks that its packets can get there.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use serde::Deserialize;
+
+use super::Plan;
+use super::nodes::Nodes;
+use super::plan::check_name;
+use crate::engine::settings::{Problem, Section, Value};
+use crate::engine::units::BitRate;
+use crate::engine::{Arena, NetworkId, NodeId, Span, Time};
+use crate::media::NetworkModel;
+use crate::node::Topology;
+use crate::node::traffic::{FlowPlan, MOST_FLOWS, Pattern};
+use crate::wire::ip::{self, Envelope};
+
+/// Between the starts of flows: enough for one radio to notice another, so that flows with one
+/// start and one rate do not collide on every packet.
+const FLOW_SPACING: Span = Span::micros(10);
+
+#[derive(Deserialize)]
+struct Keys {
+    name: Option<String>,
+    from: String,
+    to: String,
+    start: Option<Span>,
+    stop: Option<Span>,
+    #[serde(default)]
+    ipv6: bool,
+}
+
+pub(super) fn read(items: &[Value], nodes: &Nodes, plan: &mut Plan) -> Result<(), Problem> {
+    let mut names = BTreeSet::new();
+    for item in items {
+        let mut section = Section::new(item)?;
+        let keys: Keys = section.read()?;
+        let pattern = Pattern::read(&mut section, ip::header_length(keys.ipv6))?;
+        section.finish()?;
+        if let Some(name) = &keys.name {
+            check_name(name).map_err(|problem| problem.at(section.origin_of("name")))?;
+            if !names.insert(name.clone()) {
+                return Err(
+                    section.problem("name", format!("there is traffic called `{name}` already"))
+                );
+            }
+        }
+        if keys.stop.is_some_and(|stop| stop <= keys.start.unwrap_or_default()) {
+            return Err(section.problem("stop", "the traffic stops before it starts"));
+        }
+        let ends = pair_up(&keys, &section, nodes)?;
+        if plan.flows.len() + ends.len() > MOST_FLOWS {
+            return Err(
+                section.problem("from", format!("a scenario has at most {MOST_FLOWS} flows"))
+            );
+        }
+        for (place, &(from, to)) in ends.iter().enumerate() {
+            let mut flow = route(&keys, pattern, (from, to), &section, &plan.topology)?;
+            let interval = pattern.interval(&mut 0).unwrap_or_default();
+            flow.stagger = Span::nanos(interval.as_nanos() / ends.len() as u64 * place as u64)
+                + FLOW_SPACING * (plan.flows.len() % 100) as u32;
+            check_limited(&flow, &plan.topology, &plan.models)
+                .map_err(|problem| problem.at(section.origin_of("rate")))?;
+            if plan.topology.nodes[from].is_host {
+                let problem = section.problem(
+                    "from",
+                    format!(
+                        "{} is a real host, and sends only what its programs send",
+                        nodes.drafts[from].name
+                    ),
+                );
+                plan.real_time_problem.get_or_insert(
+                    problem.help(
+                        "run a program there, send from a simulated node, or use `airtap sim`",
+                    ),
+                );
+            }
+            plan.flows.push(flow);
+        }
+    }
+    Ok(())
+}
+
+/// A group at one end gives a flow per member; groups at both ends pair up by number.
+fn pair_up(
+    keys: &Keys,
+    section: &Section<'_>,
+    nodes: &Nodes,
+) -> Result<Vec<(NodeId, NodeId)>, Problem> {
+    let named = |key, name| nodes.named(name).map_err(|problem| problem.at(section.origin_of(key)));
+    let ends: Vec<_> = match (named("from", &keys.from)?, named("to", &keys.to)?) {
+        (&[from], receivers) => receivers.iter().map(|&to| (from, to)).collect(),
+        (senders, &[to]) => senders.iter().map(|&from| (from, to)).collect(),
+        (senders, receivers) if senders.len() == receivers.len() => {
+            senders.iter().copied().zip(receivers.iter().copied()).collect()
+        }
+        _ => {
+            return Err(section.problem(
+                "to",
+                "groups at both ends pair up by number, so they must be of one size",
+            ));
+        }
+    };
+    match ends.iter().find(|(from, to)| from == to) {
+        Some(&(node, _)) => {
+            Err(section.problem("to", format!("{} would send to itself", nodes.drafts[node].name)))
+        }
+        None => Ok(ends),
+    }
+}
+
+fn route(
+    keys: &Keys,
+    pattern: Pattern,
+    (from, to): (NodeId, NodeId),
+    section: &Section<'_>,
+    topology: &Topology,
+) -> Result<FlowPlan, Problem> {
+    let between = || format!("from {} to {}", topology.nodes[from].name, topology.nodes[to].name);
+    let (target, route) = topology
+        .nearest_interface(from, to)
+        .and_then(|target| Some((target, topology.route_to(from, target)?)))
+        .ok_or_else(|| section.problem("to", format!("there is no path {}", between())))?;
+    let path = topology.path(from, target);
+    let networks = path.iter().map(|&interface| topology.network_of(interface));
+    let address = |interface| topology.address_of(interface, keys.ipv6);
+    let is_carried = networks
+        .clone()
+        .all(|network| topology.segments[network.segment].subnets.of_family(keys.ipv6).is_some());
+    let (true, Some(source), Some(destination)) =
+        (is_carried, address(route.interface), address(target))
+    else {
+        return Err(section
+            .problem("ipv6", format!("the path {} has an MTU too small for IPv6", between())));
+    };
+    let length = ip::header_length(keys.ipv6) + pattern.transport_length();
+    if let Some(network) =
+        networks.min_by_key(|network| network.mtu).filter(|network| network.mtu < length)
+    {
+        let message = format!(
+            "these packets have {length} bytes, but the MTU of `{}` is {}",
+            network.name, network.mtu
+        );
+        return Err(section
+            .problem("size", message)
+            .help(format!("lower `size` by {}", length - network.mtu)));
+    }
+    Ok(FlowPlan {
+        name: keys.name.clone(),
+        from,
+        to,
+        envelope: Envelope { source, destination },
+        pattern,
+        start: keys.start.map(Time::after_start),
+        stagger: Span::ZERO,
+        stop: keys.stop.map_or(Time::NEVER, Time::after_start),
+        path,
+    })
+}
+
+/// The place on a flow's path of the first interface that has a rate, and that rate.
+pub(crate) fn first_limit(
+    flow: &FlowPlan,
+    topology: &Topology,
+    models: &Arena<NetworkId, Arc<dyn NetworkModel>>,
+) -> Option<(usize, BitRate)> {
+    flow.path.iter().enumerate().find_map(|(place, &interface)| {
+        let interface = &topology.interfaces[interface];
+        Some((place, models[interface.network].capacity(interface.member)?))
+    })
+}
+
+pub(super) fn check_limited(
+    flow: &FlowPlan,
+    topology: &Topology,
+    models: &Arena<NetworkId, Arc<dyn NetworkModel>>,
+) -> Result<(), Problem> {
+    if flow.pattern.is_saturating() && first_limit(flow, topology, models).is_none() {
+        let (from, to) = (&topology.nodes[flow.from].name, &topology.nodes[flow.to].name);
+        let problem = Problem::new(format!("nothing limits the \"max\" rate from {from} to {to}"));
+        return Err(problem.help("give the traffic a rate, or a link on its path"));
+    }
+    Ok(())
+}

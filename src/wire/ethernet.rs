@@ -1,0 +1,43 @@
+//! Ethernet II headers and their VLAN tags.
+
+use pnet::packet::ethernet::{EtherType, EthernetPacket, MutableEthernetPacket};
+
+use super::{MacAddr, read_u16};
+
+pub(crate) use pnet::packet::ethernet::EtherTypes;
+
+pub(crate) const HEADER: usize = 14;
+pub(crate) const TAG: usize = 4;
+/// Where the EtherType or the first tag begins.
+pub(crate) const ADDRESSES: usize = 12;
+
+/// Panics on less than a header, which no [`super::Packet`] has.
+pub(crate) fn view(frame: &[u8]) -> EthernetPacket<'_> {
+    EthernetPacket::new(frame).expect("a frame has an Ethernet header")
+}
+
+fn view_mut(frame: &mut [u8]) -> MutableEthernetPacket<'_> {
+    MutableEthernetPacket::new(frame).expect("a frame has an Ethernet header")
+}
+
+pub(super) fn set_addresses(frame: &mut [u8], source: MacAddr, destination: MacAddr) {
+    let mut header = view_mut(frame);
+    header.set_source(source);
+    header.set_destination(destination);
+}
+
+pub(super) fn set_type(frame: &mut [u8], ether_type: EtherType) {
+    view_mut(frame).set_ethertype(ether_type);
+}
+
+/// Where the payload begins, after up to two tags (IEEE 802.1Q-2022 table 9-1).
+pub(super) fn payload_start(frame: &[u8]) -> usize {
+    let mut start = HEADER;
+    while start < HEADER + 2 * TAG
+        && frame.len() >= start + TAG
+        && matches!(read_u16(frame, start - 2), 0x8100 | 0x88a8)
+    {
+        start += TAG;
+    }
+    start
+}

@@ -1,0 +1,181 @@
+//! IPv4 and IPv6 headers behind one parsed form.
+
+use std::net::IpAddr;
+
+use pnet::packet::ethernet::EtherType;
+use pnet::packet::ip::IpNextHeaderProtocol;
+use pnet::packet::ipv4::{Ipv4Flags, Ipv4Packet, MutableIpv4Packet};
+use pnet::packet::ipv6::{Ipv6Packet, MutableIpv6Packet};
+
+use super::checksum::{Sum, replace_word};
+use super::ethernet::{self, EtherTypes};
+use super::{Packet, read_u16, write_u16};
+
+pub(crate) use pnet::packet::ip::IpNextHeaderProtocols as Protocols;
+
+pub(super) const V4_HEADER: usize = 20;
+pub(super) const V6_HEADER: usize = 40;
+pub(super) const V4_CHECKSUM: usize = 10;
+const V4_TTL: usize = 8;
+const V6_HOP_LIMIT: usize = 7;
+/// RFC 1700, "IP time to live parameter".
+pub(crate) const DEFAULT_TTL: u8 = 64;
+/// RFC 8200 section 5.
+pub(crate) const V6_MINIMUM_MTU: usize = 1280;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Header {
+    pub source: IpAddr,
+    pub destination: IpAddr,
+    /// For IPv6, the first next header.
+    pub protocol: IpNextHeaderProtocol,
+    pub ttl: u8,
+    /// Offsets in the frame. Padding may follow `end`.
+    pub start: usize,
+    pub payload_start: usize,
+    pub end: usize,
+    /// IPv4 only: IPv6 says so in an extension header.
+    pub is_fragment: bool,
+    pub is_later_fragment: bool,
+}
+
+impl Header {
+    /// Parses the header in `head`, the first bytes of a frame of `frame_length` bytes. `None`
+    /// if the frame is not IP, or its lengths do not agree.
+    pub fn parse(head: &[u8], frame_length: usize) -> Option<Self> {
+        let start = ethernet::payload_start(head);
+        let header = match EtherType(read_u16(head, start - 2)) {
+            EtherTypes::Ipv4 => Self::parse_v4(head, start)?,
+            EtherTypes::Ipv6 => Self::parse_v6(head, start)?,
+            _ => return None,
+        };
+        let fits = header.payload_start <= header.end.min(head.len()) && header.end <= frame_length;
+        fits.then_some(header)
+    }
+
+    fn parse_v4(head: &[u8], start: usize) -> Option<Self> {
+        let view = Ipv4Packet::new(&head[start..])?;
+        let header_length = usize::from(view.get_header_length()) * 4;
+        let is_later_fragment = view.get_fragment_offset() != 0;
+        (view.get_version() == 4 && header_length >= V4_HEADER).then(|| Self {
+            source: view.get_source().into(),
+            destination: view.get_destination().into(),
+            protocol: view.get_next_level_protocol(),
+            ttl: view.get_ttl(),
+            start,
+            payload_start: start + header_length,
+            end: start + usize::from(view.get_total_length()),
+            is_fragment: is_later_fragment || view.get_flags() & Ipv4Flags::MoreFragments != 0,
+            is_later_fragment,
+        })
+    }
+
+    fn parse_v6(head: &[u8], start: usize) -> Option<Self> {
+        let view = Ipv6Packet::new(&head[start..])?;
+        (view.get_version() == 6).then(|| Self {
+            source: view.get_source().into(),
+            destination: view.get_destination().into(),
+            protocol: view.get_next_header(),
+            ttl: view.get_hop_limit(),
+            start,
+            payload_start: start + V6_HEADER,
+            end: start + V6_HEADER + usize::from(view.get_payload_length()),
+            is_fragment: false,
+            is_later_fragment: false,
+        })
+    }
+
+    pub fn checksum_is_valid(&self, head: &[u8]) -> bool {
+        self.source.is_ipv6() || Sum::of(&head[self.start..self.payload_start]).is_valid()
+    }
+
+    /// The transport protocol and its offset, past the IPv6 extension headers that carry no
+    /// data of their own (RFC 8200 sections 4.3, 4.4 and 4.6).
+    pub fn transport(&self, frame: &[u8]) -> Option<(IpNextHeaderProtocol, usize)> {
+        let (mut protocol, mut start) = (self.protocol, self.payload_start);
+        let skipped = [Protocols::Hopopt, Protocols::Ipv6Route, Protocols::Ipv6Opts];
+        while self.source.is_ipv6() && skipped.contains(&protocol) {
+            protocol = IpNextHeaderProtocol(*frame.get(start)?);
+            start += 8 + 8 * usize::from(*frame.get(start + 1)?);
+        }
+        (start <= self.end).then_some((protocol, start))
+    }
+
+    /// Takes one off the TTL of `packet`, whose header this is.
+    pub fn count_hop(&self, packet: &mut Packet) {
+        let header = &mut packet.head_mut()[self.start..];
+        if self.source.is_ipv6() {
+            header[V6_HOP_LIMIT] -= 1;
+            return;
+        }
+        let old = read_u16(header, V4_TTL);
+        header[V4_TTL] -= 1;
+        let sum = replace_word(!read_u16(header, V4_CHECKSUM), old, read_u16(header, V4_TTL));
+        write_u16(header, V4_CHECKSUM, !sum);
+    }
+}
+
+/// Without options or extension headers.
+pub(crate) fn header_length(is_ipv6: bool) -> usize {
+    if is_ipv6 { V6_HEADER } else { V4_HEADER }
+}
+
+/// The addresses of a packet that is to be built, both of one family.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Envelope {
+    pub source: IpAddr,
+    pub destination: IpAddr,
+}
+
+impl Envelope {
+    pub fn ip_header_length(&self) -> usize {
+        header_length(self.source.is_ipv6())
+    }
+
+    pub(super) fn payload_start(&self) -> usize {
+        ethernet::HEADER + self.ip_header_length()
+    }
+
+    pub(super) fn pseudo_header(&self, protocol: IpNextHeaderProtocol, length: usize) -> Sum {
+        Sum::pseudo_header(self.source, self.destination, protocol.0, length)
+    }
+
+    /// Writes the EtherType and the IP header into zeroed bytes. The MAC addresses come later.
+    pub(super) fn write(
+        &self,
+        frame: &mut [u8],
+        protocol: IpNextHeaderProtocol,
+        ttl: u8,
+        payload_length: usize,
+    ) {
+        let header = &mut frame[ethernet::HEADER..self.payload_start()];
+        match (self.source, self.destination) {
+            (IpAddr::V4(source), IpAddr::V4(destination)) => {
+                let mut view = MutableIpv4Packet::new(header).expect("sized for the header");
+                view.set_version(4);
+                view.set_header_length((V4_HEADER / 4) as u8);
+                view.set_total_length((V4_HEADER + payload_length) as u16);
+                // An atomic datagram needs no identification (RFC 6864 section 4.1).
+                view.set_flags(Ipv4Flags::DontFragment);
+                view.set_ttl(ttl);
+                view.set_next_level_protocol(protocol);
+                view.set_source(source);
+                view.set_destination(destination);
+                let checksum = Sum::of(header).checksum();
+                write_u16(header, V4_CHECKSUM, checksum);
+                ethernet::set_type(frame, EtherTypes::Ipv4);
+            }
+            (IpAddr::V6(source), IpAddr::V6(destination)) => {
+                let mut view = MutableIpv6Packet::new(header).expect("sized for the header");
+                view.set_version(6);
+                view.set_payload_length(payload_length as u16);
+                view.set_next_header(protocol);
+                view.set_hop_limit(ttl);
+                view.set_source(source);
+                view.set_destination(destination);
+                ethernet::set_type(frame, EtherTypes::Ipv6);
+            }
+            _ => unreachable!("an envelope's addresses are of one family"),
+        }
+    }
+}

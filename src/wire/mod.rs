@@ -1,0 +1,35 @@
+//! Frames and headers: the packet type, views, checksums, and the splitting and joining of the
+//! kernel's super-frames.
+
+pub(crate) mod arp;
+mod buffer;
+mod checksum;
+pub(crate) mod ethernet;
+pub(crate) mod icmp;
+pub(crate) mod ip;
+mod join;
+mod ledger;
+pub(crate) mod ndp;
+mod offload;
+mod packet;
+mod segment;
+mod split;
+#[cfg(test)]
+pub(crate) mod tests;
+pub(crate) mod udp;
+
+pub(crate) use buffer::{Buffer, Pool};
+pub(crate) use join::{Outgoing, Run};
+pub(crate) use ledger::{DropCause, Ledger};
+pub(crate) use offload::OffloadHeader;
+pub(crate) use packet::Packet;
+pub(crate) use pnet_base::MacAddr;
+pub(crate) use split::Intake;
+
+fn read_u16(bytes: &[u8], at: usize) -> u16 {
+    u16::from_be_bytes([bytes[at], bytes[at + 1]])
+}
+
+fn write_u16(bytes: &mut [u8], at: usize, value: u16) {
+    bytes[at..at + 2].copy_from_slice(&value.to_be_bytes());
+}

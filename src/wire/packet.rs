@@ -1,0 +1,140 @@
+//! One Ethernet frame as it is on the wire: its own copy of the headers, and a shared body.
+
+use std::ops::Range;
+
+use super::checksum::Sum;
+use super::segment::Layout;
+use super::{Buffer, MacAddr, Pool, ethernet};
+
+/// Holds Ethernet with two tags, IPv6 and TCP with all its options.
+pub(super) const HEAD_CAPACITY: usize = 128;
+
+/// A frame of at least an Ethernet header. Cloning copies no body.
+#[derive(Clone, Debug)]
+pub(crate) struct Packet {
+    head: [u8; HEAD_CAPACITY],
+    head_length: u8,
+    pub(super) body: Option<Body>,
+    /// A checksum that nobody has needed yet. Its field lies in the head.
+    pub(super) unfinished: Option<Unfinished>,
+    /// Set if this was cut from a super-frame; the head is then exactly the headers.
+    pub(super) cut: Option<Cut>,
+    /// It travels between simulated nodes, so no real host waits for it.
+    pub background: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Body {
+    pub buffer: Buffer,
+    pub range: Range<u32>,
+}
+
+/// The field at `start + offset` holds the pseudo-header's sum; the rest, from `start` to the
+/// frame's end, is still to be added.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Unfinished {
+    pub start: u16,
+    pub offset: u16,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Cut {
+    pub layout: Layout,
+    pub more_follow: bool,
+}
+
+impl Unfinished {
+    pub fn field(self) -> Range<usize> {
+        let at = usize::from(self.start) + usize::from(self.offset);
+        at..at + 2
+    }
+
+    /// Completes the checksum of the frame that is `head` followed by `body`.
+    pub fn finish(self, head: &mut [u8], body: &[u8]) {
+        const UDP_CHECKSUM_OFFSET: u16 = 6;
+        let checksum = match Sum::of(&head[self.start.into()..]).bytes(body).checksum() {
+            // RFC 768: zero would mean that there is no checksum.
+            0 if self.offset == UDP_CHECKSUM_OFFSET => 0xffff,
+            checksum => checksum,
+        };
+        head[self.field()].copy_from_slice(&checksum.to_be_bytes());
+    }
+}
+
+impl Body {
+    pub fn new(buffer: Buffer, range: Range<usize>) -> Self {
+        let range = range.start as u32..range.end as u32;
+        Self { buffer, range }
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.buffer.bytes()[self.range.start as usize..self.range.end as usize]
+    }
+}
+
+impl Packet {
+    pub(super) fn new(head: &[u8], body: Option<Body>) -> Self {
+        debug_assert!(head.len() >= ethernet::HEADER);
+        let mut packet = Self {
+            head: [0; HEAD_CAPACITY],
+            head_length: head.len() as u8,
+            body,
+            unfinished: None,
+            cut: None,
+            background: false,
+        };
+        packet.head_mut().copy_from_slice(head);
+        packet
+    }
+
+    /// Copies a whole frame.
+    pub fn copy_of(frame: &[u8], pool: &Pool) -> Self {
+        let (head, body) = frame.split_at(frame.len().min(HEAD_CAPACITY));
+        let body = (!body.is_empty()).then(|| Body::new(pool.copy_of(body), 0..body.len()));
+        Self::new(head, body)
+    }
+
+    /// From the Ethernet header to the payload's end.
+    pub fn len(&self) -> usize {
+        usize::from(self.head_length) + self.body.as_ref().map_or(0, |body| body.range.len())
+    }
+
+    /// The first bytes of the frame, with every header that forwarding needs.
+    pub fn head(&self) -> &[u8] {
+        &self.head[..self.head_length.into()]
+    }
+
+    pub(super) fn head_mut(&mut self) -> &mut [u8] {
+        &mut self.head[..self.head_length.into()]
+    }
+
+    pub(super) fn body(&self) -> &[u8] {
+        self.body.as_ref().map_or(&[], Body::bytes)
+    }
+
+    pub fn destination(&self) -> MacAddr {
+        ethernet::view(self.head()).get_destination()
+    }
+
+    pub fn source(&self) -> MacAddr {
+        ethernet::view(self.head()).get_source()
+    }
+
+    pub fn set_addresses(&mut self, source: MacAddr, destination: MacAddr) {
+        ethernet::set_addresses(self.head_mut(), source, destination);
+    }
+
+    /// The bytes that count against an MTU: all but the Ethernet header and its VLAN tags.
+    pub fn payload_length(&self) -> usize {
+        self.len() - ethernet::payload_start(self.head())
+    }
+
+    /// The whole frame in one piece, with its checksum finished.
+    pub fn to_vec(&self) -> Vec<u8> {
+        let mut frame = [self.head(), self.body()].concat();
+        if let Some(unfinished) = self.unfinished {
+            unfinished.finish(&mut frame, &[]);
+        }
+        frame
+    }
+}

@@ -1,0 +1,303 @@
+//! The running model: a pure function of the scenario, the seed and the frames that hosts send.
+
+mod edge;
+mod senders;
+#[cfg(test)]
+mod tests;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use crate::engine::{Agenda, Arena, InterfaceId, NetworkId, NodeId, Span, Time};
+use crate::media::{Media, MediumId, NetworkModel, Notice, Outlet, Port, RadioStatus, Site};
+use crate::node::traffic::{FlowId, Flows};
+use crate::node::{Context, Node};
+use crate::scenario::{Change, Plan};
+use crate::wire::{Intake, Ledger, Packet, Pool};
+pub(crate) use edge::Delivery;
+
+/// The network counts as ready by then, even if a station in range has failed to join.
+const LONGEST_START: Span = Span::seconds(5);
+
+/// Who stands behind the interfaces of `host = true`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Hosts {
+    Real,
+    Simulated,
+}
+
+pub(crate) struct World {
+    plan: Arc<Plan>,
+    pool: Pool,
+    intake: Intake,
+    /// Has the time and the ledger.
+    outlet: Outlet,
+    media: Media,
+    /// By medium: the packets inside that a real host may be waiting for.
+    foreground: Arena<MediumId, i64>,
+    models: Arena<NetworkId, Arc<dyn NetworkModel>>,
+    attachments: Arena<InterfaceId, Attachment>,
+    /// `None` for a real host.
+    nodes: Arena<NodeId, Option<Node>>,
+    flows: Flows,
+    // Events at one time run in this order: the scenario's, then these, each by its index.
+    medium_agenda: Agenda<MediumId>,
+    node_agenda: Agenda<NodeId>,
+    flow_agenda: Agenda<FlowId>,
+    changes_made: usize,
+    is_ready: bool,
+    sends: VecDeque<(InterfaceId, Packet)>,
+    deliveries: Vec<Delivery>,
+}
+
+struct Attachment {
+    medium: MediumId,
+    port: Port,
+    counts: InterfaceCounts,
+    /// The flows that wait for room in this interface's queue, in turn.
+    saturators: VecDeque<FlowId>,
+}
+
+/// Wire packets that an interface gave its network, and got from it.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct InterfaceCounts {
+    pub sent_packets: u64,
+    pub sent_bytes: u64,
+    pub received_packets: u64,
+    pub received_bytes: u64,
+}
+
+impl World {
+    pub fn new(plan: Arc<Plan>, hosts: Hosts) -> Self {
+        let (topology, pool, mut media) = (&plan.topology, Pool::default(), Media::default());
+        let install = |(network, model): (NetworkId, &Arc<dyn NetworkModel>)| {
+            let site = Site {
+                network,
+                name: &topology.networks[network].name,
+                seed: plan.seed,
+                members: &plan.members(network),
+            };
+            model.install(&site, &mut media)
+        };
+        let installed: Arena<NetworkId, (MediumId, Port)> =
+            plan.models.iter().map(install).collect();
+        let attachments = topology.interfaces.values().map(|interface| {
+            let (medium, first_port) = installed[interface.network];
+            Attachment {
+                medium,
+                port: first_port + interface.member,
+                counts: InterfaceCounts::default(),
+                saturators: VecDeque::new(),
+            }
+        });
+        let nodes = topology.nodes.iter().map(|(id, node)| {
+            (!node.is_host || hosts == Hosts::Simulated).then(|| Node::new(id, topology, plan.seed))
+        });
+        let mut world = Self {
+            intake: Intake::new(&pool),
+            outlet: Outlet::default(),
+            foreground: media.ids().map(|_| 0).collect(),
+            models: plan.models.clone(),
+            attachments: attachments.collect(),
+            nodes: nodes.collect(),
+            flows: Flows::new(&plan.flows, Time::after_start(plan.warmup), &pool),
+            medium_agenda: Agenda::default(),
+            node_agenda: Agenda::default(),
+            flow_agenda: Agenda::default(),
+            changes_made: 0,
+            is_ready: false,
+            sends: VecDeque::new(),
+            deliveries: Vec::new(),
+            plan: Arc::clone(&plan),
+            media,
+            pool,
+        };
+        world.media.ids().for_each(|medium| world.rebook(medium));
+        world.start_flows(|start| start);
+        world.check_readiness();
+        world
+    }
+
+    pub fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    pub fn now(&self) -> Time {
+        self.outlet.now
+    }
+
+    /// Whether every station that started in range has associated.
+    pub fn is_ready(&self) -> bool {
+        self.is_ready
+    }
+
+    pub fn next_event(&self) -> Time {
+        let agendas = self.medium_agenda.next_time().min(self.node_agenda.next_time());
+        self.next_change().min(agendas).min(self.flow_agenda.next_time())
+    }
+
+    fn next_change(&self) -> Time {
+        let change =
+            self.plan.changes.get(self.changes_made).map_or(Time::NEVER, |(time, _)| *time);
+        if self.is_ready { change } else { change.min(Time::after_start(LONGEST_START)) }
+    }
+
+    /// Runs events up to and including `target`, but at most `most_events`. True if it got there.
+    pub fn advance(&mut self, target: Time, most_events: usize) -> bool {
+        for _ in 0..most_events {
+            let now = self.next_event();
+            if now > target {
+                self.outlet.now = self.now().max(target);
+                return true;
+            }
+            debug_assert!(now >= self.now(), "time never runs backwards");
+            self.outlet.now = now;
+            if self.next_change() == now {
+                self.make_change();
+            } else if let Some((_, medium)) = self.medium_agenda.due(now) {
+                self.media[medium].advance(&mut self.outlet);
+                self.rebook(medium);
+            } else if let Some((_, node)) = self.node_agenda.due(now) {
+                self.with_node(node, Node::advance);
+            } else if let Some((_, flow)) = self.flow_agenda.due(now) {
+                self.wake_flow(flow);
+            }
+            self.handle_notices();
+        }
+        false
+    }
+
+    fn make_change(&mut self) {
+        let plan = Arc::clone(&self.plan);
+        let Some((_, change)) =
+            plan.changes.get(self.changes_made).filter(|(time, _)| *time <= self.now())
+        else {
+            return self.check_readiness();
+        };
+        self.changes_made += 1;
+        match change {
+            Change::Move(nodes, position) => {
+                for &interface in
+                    nodes.iter().flat_map(|&node| &plan.topology.nodes[node].interfaces)
+                {
+                    let Attachment { medium, port, .. } = self.attachments[interface];
+                    self.media[medium].relocate(port, *position);
+                }
+            }
+            Change::Reconfigure(network, model) => {
+                self.models[*network] = Arc::clone(model);
+                if let Some(&member) = plan.topology.networks[*network].members.first() {
+                    let medium = self.attachments[member].medium;
+                    self.media[medium].reconfigure(model.as_ref());
+                    self.rebook(medium);
+                }
+            }
+        }
+    }
+
+    fn check_readiness(&mut self) {
+        let is_late = self.now() >= Time::after_start(LONGEST_START);
+        if !self.is_ready && (is_late || self.media.values().all(|medium| medium.is_ready())) {
+            self.is_ready = true;
+            let now = self.now();
+            self.start_flows(|start| start.is_none().then_some(now));
+        }
+    }
+
+    /// Notes what a call to a medium changed.
+    fn rebook(&mut self, medium: MediumId) {
+        self.foreground[medium] += std::mem::take(&mut self.outlet.foreground_change);
+        self.medium_agenda.book(medium, self.media[medium].next_event());
+    }
+
+    fn handle_notices(&mut self) {
+        while let Some(notice) = self.outlet.notices.pop_front() {
+            match notice {
+                Notice::Arrived(interface, packet) => self.arrive(interface, packet),
+                Notice::Room(interface) => self.fill_queue(interface),
+                Notice::Joined => self.check_readiness(),
+            }
+        }
+    }
+
+    fn arrive(&mut self, interface: InterfaceId, packet: Packet) {
+        let counts = &mut self.attachments[interface].counts;
+        counts.received_packets += 1;
+        counts.received_bytes += packet.len() as u64;
+        let node = self.plan.topology.interfaces[interface].node;
+        match self.nodes[node] {
+            Some(_) => {
+                self.with_node(node, |node, context| node.receive(interface, packet, context))
+            }
+            None => self.hand_to_host(interface, packet),
+        }
+    }
+
+    /// Lets a simulated node act, and puts what it sends on the media.
+    fn with_node<T>(
+        &mut self,
+        id: NodeId,
+        act: impl FnOnce(&mut Node, &mut Context<'_>) -> T,
+    ) -> T {
+        let node = self.nodes[id].as_mut().expect("only simulated nodes act");
+        let mut context = Context {
+            now: self.outlet.now,
+            topology: &self.plan.topology,
+            pool: &self.pool,
+            ledger: &mut self.outlet.ledger,
+            flows: &mut self.flows,
+            sends: &mut self.sends,
+        };
+        let result = act(node, &mut context);
+        self.node_agenda.book(id, node.next_event());
+        while let Some((interface, packet)) = self.sends.pop_front() {
+            let attachment = &mut self.attachments[interface];
+            let medium = attachment.medium;
+            attachment.send(packet, &mut self.media, &mut self.outlet);
+            self.rebook(medium);
+        }
+        result
+    }
+
+    pub fn ledger(&self) -> &Ledger {
+        &self.outlet.ledger
+    }
+
+    /// The packets in queues, in the air and on links, counted where they are.
+    pub fn in_flight(&self) -> u64 {
+        let in_media: usize = self.media.values().map(|medium| medium.held()).sum();
+        let in_nodes: usize = self.nodes.values().flatten().map(Node::held).sum();
+        (in_media + in_nodes) as u64
+    }
+
+    pub fn flows(&self) -> &Flows {
+        &self.flows
+    }
+
+    pub fn interface_status(
+        &self,
+        interface: InterfaceId,
+    ) -> (InterfaceCounts, Option<RadioStatus>) {
+        let Attachment { medium, port, counts, .. } = self.attachments[interface];
+        (counts, self.media[medium].radio_status(port))
+    }
+}
+
+impl Attachment {
+    fn send(&mut self, packet: Packet, media: &mut Media, outlet: &mut Outlet) {
+        self.counts.sent_packets += 1;
+        self.counts.sent_bytes += packet.len() as u64;
+        outlet.foreground_change += i64::from(!packet.background);
+        media[self.medium].send(self.port, packet, outlet);
+    }
+}
+
+/// Enters a new packet in the books. False, and it is dropped, if the byte budget is spent.
+fn admit(ledger: &mut Ledger, pool: &Pool, budget: u64) -> bool {
+    let held = pool.lent_bytes() as u64 + ledger.open() * size_of::<(Time, Packet)>() as u64;
+    ledger.entered += 1;
+    if held > budget {
+        ledger.count_drop(crate::wire::DropCause::MemoryLimit);
+    }
+    held <= budget
+}

@@ -1,0 +1,93 @@
+//! Drives simulated flows: by the clock, or by the room in their sender's queue.
+
+use super::{World, admit};
+use crate::engine::{InterfaceId, Span, Time};
+use crate::node::traffic::FlowId;
+use crate::scenario::first_limit;
+
+/// How long a saturating flow rests when its packets go nowhere.
+const REST: Span = Span::millis(1);
+
+impl World {
+    /// Books the flows for which `start_of`, given their `start` key, has a time.
+    pub(super) fn start_flows(&mut self, start_of: impl Fn(Option<Time>) -> Option<Time>) {
+        for (id, flow) in self.flows.all.iter() {
+            if let Some(start) = start_of(flow.plan.start) {
+                self.flow_agenda.book(id, start + flow.plan.stagger);
+            }
+        }
+    }
+
+    /// Whether no real host is on a flow's path.
+    pub(super) fn is_background(&self, id: FlowId) -> bool {
+        let plan = &self.flows.all[id].plan;
+        let senders =
+            plan.path.iter().map(|&interface| self.plan.topology.interfaces[interface].node);
+        senders.chain([plan.to]).all(|node| self.nodes[node].is_some())
+    }
+
+    pub(super) fn wake_flow(&mut self, id: FlowId) {
+        let (now, flow) = (self.now(), &mut self.flows.all[id]);
+        self.flow_agenda.book(id, Time::NEVER);
+        if flow.is_over(now) {
+            return;
+        }
+        let interval = match flow.plan.pattern.interval(&mut flow.rate_carry) {
+            Some(interval) => interval,
+            None => match first_limit(&flow.plan, &self.plan.topology, &self.models) {
+                Some((0, _)) => {
+                    let interface = flow.plan.path[0];
+                    self.attachments[interface].saturators.push_back(id);
+                    return self.fill_queue(interface);
+                }
+                // The queue to fill is further on, where it cannot be seen: send at its rate.
+                Some((_, rate)) => rate.time_for(flow.plan.frame_length(), &mut flow.rate_carry),
+                None => unreachable!("the scenario has a limit on every such path, at all times"),
+            },
+        };
+        self.flow_agenda.book(id, now + interval);
+        self.send_packet(id);
+    }
+
+    /// Lets the saturating flows of an interface send in turn until its queue is full.
+    pub(super) fn fill_queue(&mut self, interface: InterfaceId) {
+        let (now, medium, port) =
+            (self.now(), self.attachments[interface].medium, self.attachments[interface].port);
+        while let Some(&id) = self.attachments[interface].saturators.front() {
+            let flow = &self.flows.all[id];
+            if !self.media[medium].poll_room(port, flow.plan.frame_length()) {
+                return;
+            }
+            let (from, destination) = (flow.plan.from, flow.plan.envelope.destination);
+            let still_fills = !flow.is_over(now)
+                && matches!(
+                    first_limit(&flow.plan, &self.plan.topology, &self.models),
+                    Some((0, _))
+                );
+            let saturators = &mut self.attachments[interface].saturators;
+            saturators.pop_front();
+            if !still_fills {
+                self.flow_agenda.book(id, now);
+            } else if self.with_node(from, |node, context| node.can_reach(destination, context))
+                && self.send_packet(id)
+            {
+                self.attachments[interface].saturators.push_back(id);
+            } else {
+                self.flow_agenda.book(id, now + REST);
+            }
+        }
+    }
+
+    /// False if the packet was dropped on the spot.
+    fn send_packet(&mut self, id: FlowId) -> bool {
+        let dropped_before = self.ledger().dropped();
+        let mut packet = self.flows.next_packet(id, self.outlet.now, &self.pool);
+        packet.background = self.is_background(id);
+        if admit(&mut self.outlet.ledger, &self.pool, self.plan.memory) {
+            let plan = &self.flows.all[id].plan;
+            let (from, destination) = (plan.from, plan.envelope.destination);
+            self.with_node(from, |node, context| node.originate(destination, packet, context));
+        }
+        self.ledger().dropped() == dropped_before
+    }
+}
