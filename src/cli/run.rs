@@ -171,14 +171,16 @@ async fn run(prepared: Prepared, arguments: &Arguments) -> Outcome {
     let report_error = sink.write(&report).err().map(|failure| failure.message);
     let ending = Ending { report, failed_strict: arguments.strict && is_overloaded, report_error };
     server.finish(ending.clone()).await;
-    match command_status {
-        _ if !was_ready && (arguments.on.is_some() || arguments.detach) => {
-            Err(Failure::failed("the run ended before the network was ready"))
-        }
+    if !was_ready && (arguments.on.is_some() || arguments.detach) {
+        return Err(Failure::failed("the run ended before the network was ready"));
+    }
+    match (command_status, stop::outcome(ending)) {
+        (Some(failed @ 1..), Ok(_)) => Ok(failed),
         // The command's own failure comes first.
-        Some(failed @ 1..) => stop::outcome(ending)
-            .inspect_err(|also| output::tell(&also.message))
-            .map_or(Ok(failed), |_| Ok(failed)),
-        _ => stop::outcome(ending),
+        (Some(failed @ 1..), Err(also)) => {
+            output::tell(format_args!("error: {}", also.message));
+            Ok(failed)
+        }
+        (_, outcome) => outcome,
     }
 }

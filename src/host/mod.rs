@@ -14,6 +14,7 @@ mod packet_socket;
 pub(crate) mod privileges;
 pub(crate) mod probe;
 mod reaper;
+mod steal;
 mod tap;
 mod timer;
 
@@ -24,5 +25,6 @@ pub(crate) use error::{HostError, Step};
 pub(crate) use hosts::{Attached, Hosts};
 pub(crate) use kernel_drops::KernelDrops;
 pub(crate) use reaper::{Reaper, reap};
+pub(crate) use steal::CpuTimes;
 pub(crate) use tap::check_tap_access;
 pub(crate) use timer::{Timer, boot_time};

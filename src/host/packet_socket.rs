@@ -15,6 +15,7 @@ use crate::wire::ethernet::TAG;
 
 /// `linux/if_packet.h`.
 const PACKET_VNET_HDR: i32 = 15;
+const PACKET_QDISC_BYPASS: i32 = 20;
 const PACKET_IGNORE_OUTGOING: i32 = 23;
 /// `linux/ethtool.h`.
 const ETHTOOL_STXCSUM: u32 = 0x17;
@@ -39,7 +40,10 @@ fn enable(socket: &Socket, option: i32) -> io::Result<()> {
 pub(super) fn open(_: &Inside, device: &str) -> io::Result<OwnedFd> {
     // With no protocol, nothing arrives until the socket is bound.
     let socket = Socket::new(Domain::PACKET, Type::RAW.nonblocking(), None)?;
-    for option in [PACKET_VNET_HDR, PACKET_IGNORE_OUTGOING, libc::PACKET_AUXDATA] {
+    // Past the qdisc, a write fails while the host's end is down; through it, the frame just vanishes.
+    for option in
+        [PACKET_VNET_HDR, PACKET_QDISC_BYPASS, PACKET_IGNORE_OUTGOING, libc::PACKET_AUXDATA]
+    {
         enable(&socket, option)?;
     }
     if setsockopt(&socket, sockopt::RcvBufForce, &RECEIVE_BUFFER).is_err() {

@@ -10,7 +10,7 @@ use super::Timing;
 use super::plane::{Plane, Request, Snapshot};
 use super::verdict::judge;
 use crate::engine::Span;
-use crate::host::{Adapter, Attached, KernelDrops};
+use crate::host::{Adapter, Attached, CpuTimes, KernelDrops};
 use crate::observe::Report;
 use crate::scenario::Plan;
 use crate::wire::DropCause;
@@ -39,6 +39,7 @@ pub(crate) struct Monitor {
     requests: mpsc::Sender<Request>,
     kernel_drops: Arc<Mutex<Vec<KernelDrops>>>,
     max_lateness: Span,
+    cpu_at_start: CpuTimes,
 }
 
 impl Options {
@@ -65,6 +66,7 @@ impl DataPlane {
             requests,
             kernel_drops: Arc::new(Mutex::new(kernel_drops)),
             max_lateness: options.max_lateness,
+            cpu_at_start: CpuTimes::now(),
         };
         Ok(Self { thread, is_ready, monitor })
     }
@@ -112,7 +114,8 @@ impl Monitor {
             .map(KernelDrops::total)
             .sum();
         report.turn_away(DropCause::KernelQueue, kernel_drops);
-        report.realtime = Some(judge(&report, &punctuality, self.max_lateness));
+        let stolen_share = CpuTimes::now().stolen_share_since(self.cpu_at_start);
+        report.realtime = Some(judge(&report, &punctuality, self.max_lateness, stolen_share));
         report
     }
 }

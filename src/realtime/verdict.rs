@@ -5,6 +5,8 @@ use crate::engine::{Span, SpanHistogram};
 use crate::observe::{Percentiles, RealTime, Report, Verdict};
 use crate::wire::DropCause;
 
+const NOTABLE_STOLEN_SHARE: f64 = 0.01;
+
 #[derive(Clone, Debug, Default)]
 pub(super) struct Punctuality {
     pub lateness: SpanHistogram,
@@ -12,7 +14,13 @@ pub(super) struct Punctuality {
     pub slips: Slips,
 }
 
-pub(super) fn judge(report: &Report, punctuality: &Punctuality, max_lateness: Span) -> RealTime {
+/// `stolen_share` is how much of the machine's CPU time a hypervisor took during the run.
+pub(super) fn judge(
+    report: &Report,
+    punctuality: &Punctuality,
+    max_lateness: Span,
+    stolen_share: f64,
+) -> RealTime {
     const LIGHTEN: &str = "offer less traffic, or give airtap a core of its own";
     let Punctuality { lateness, read_gaps, slips } = punctuality;
     let mut reasons = Vec::new();
@@ -37,6 +45,12 @@ pub(super) fn judge(report: &Report, punctuality: &Punctuality, max_lateness: Sp
                 "one frame in a hundred {what} {p99} or more (--max-lateness is {max_lateness}): try --timing spin on a quiet machine, or less traffic"
             ));
         }
+    }
+    if !reasons.is_empty() && stolen_share >= NOTABLE_STOLEN_SHARE {
+        reasons.push(format!(
+            "this is a virtual machine, and its hypervisor took {:.0}% of the CPU time meanwhile",
+            100.0 * stolen_share
+        ));
     }
     RealTime {
         verdict: if reasons.is_empty() { Verdict::Ok } else { Verdict::Overloaded },
@@ -66,7 +80,7 @@ mod tests {
             spans.record(Span::millis(50));
         }
         change(&mut report, &mut punctuality);
-        let realtime = judge(&report, &punctuality, Span::millis(2));
+        let realtime = judge(&report, &punctuality, Span::millis(2), 0.25);
         assert_eq!(realtime.verdict == Verdict::Ok, realtime.reasons.is_empty());
         realtime.reasons.join("\n")
     }
@@ -87,7 +101,8 @@ mod tests {
             reasons(|_, seen| seen.slips = Slips { count: 1, total: Span::millis(150) })
                 .contains("slipped by 150 ms")
         );
-        assert!(reasons(|_, seen| two_more(&mut seen.lateness)).contains("delivered late"));
+        let late = reasons(|_, seen| two_more(&mut seen.lateness));
+        assert!(late.contains("delivered late") && late.contains("hypervisor took 25%"));
         assert!(reasons(|_, seen| two_more(&mut seen.read_gaps)).contains("waited to be read"));
     }
 }

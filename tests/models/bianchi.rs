@@ -48,7 +48,7 @@ const PHYS: [Phy; 3] = [
         smallest_window: 16.0,
     },
 ];
-const ATTEMPTS: i32 = 7;
+const ATTEMPTS: i32 = 8;
 
 /// The chance that a station sends in a slot, if its frames collide with this chance.
 fn sending_chance(phy: &Phy, collision: f64) -> f64 {

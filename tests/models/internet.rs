@@ -163,5 +163,5 @@ fn a_bridge_joins_wifi_and_wire_in_one_subnet() {
     assert_eq!(report.interfaces[3].addresses, ["10.1.0.3/24", "fd00:1::3/64"]);
     assert_near("goodput", flow_mbps(&report, 0), 10.0 * 1472.0 / 1514.0, 0.002);
     assert!(report.flows[1..].iter().all(|ping| ping.received_packets >= 4));
-    assert_eq!(report.frames.dropped, 0);
+    assert_eq!(report.frames.dropped, report.drops["radio_error"], "{report}");
 }

@@ -15,7 +15,7 @@ use crate::radio::Propagation;
 pub(super) struct InterfaceSettings {
     pub radio: RadioSettings,
     pub queue: Limit,
-    /// Attempts, the first included.
+    /// Retransmissions after the first attempt.
     pub retry_limit: u32,
     pub missed_beacons: u32,
 }
@@ -80,7 +80,7 @@ impl Default for Keys {
             preamble_threshold: Dbm(-82.0),
             energy_threshold: Dbm(-62.0),
             queue: None,
-            // dot11ShortRetryLimit (annex C).
+            // dot11ShortRetryLimit (annex C) counts the first attempt too; ns-3 does not.
             retry_limit: 7,
             missed_beacons: 10,
             width: Hertz(20e6),
@@ -126,12 +126,8 @@ impl InterfaceSettings {
         if let Some((key, has)) = keys.impossibility(standard) {
             return Err(section.problem(key, format!("{standard} has {has}")));
         }
-        for (key, count) in
-            [("retry_limit", keys.retry_limit.into()), ("missed_beacons", keys.missed_beacons)]
-        {
-            if count == 0 {
-                return Err(section.problem(key, format!("`{key}` is at least 1")));
-            }
+        if keys.missed_beacons == 0 {
+            return Err(section.problem("missed_beacons", "`missed_beacons` is at least 1"));
         }
         let inherited =
             |key| defaults.iter().find(|entry| entry.key == key).map(|entry| &entry.value);

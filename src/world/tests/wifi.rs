@@ -66,7 +66,7 @@ fn what_cannot_be_sent_is_dropped_under_its_cause() {
 }
 
 #[test]
-fn an_unanswered_frame_is_tried_seven_times() {
+fn an_unanswered_frame_is_retried_seven_times() {
     let mut bench = Bench::new(
         "networks.air = { type = 'wifi', mode = 'adhoc' }
          nodes.a = { host = true, join = 'air' }
@@ -75,7 +75,7 @@ fn an_unanswered_frame_is_tried_seven_times() {
     bench.send("a", &bench.frame("a", bench.mac("b"), 100));
     bench.send("a", &bench.frame("a", MacAddr::broadcast(), 100));
     assert!(receivers(&mut bench).is_empty());
-    assert_eq!(bench.world.interface_status(bench.interface("a")).1.unwrap().failed_attempts, 7);
+    assert_eq!(bench.world.interface_status(bench.interface("a")).1.unwrap().failed_attempts, 8);
     assert_eq!(
         [DropCause::RetryLimit, DropCause::NoListener].map(|cause| bench.dropped(cause)),
         [1, 1]

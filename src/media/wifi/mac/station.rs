@@ -217,7 +217,7 @@ impl Station {
         in_service.retain_mut(|mpdu| {
             mpdu.attempts += 1;
             mpdu.transmissions += u32::from(outcome == Outcome::NoAck);
-            if failed && mpdu.attempts < self.retry_limit {
+            if failed && mpdu.attempts <= self.retry_limit {
                 return true;
             }
             if let Some(packet) = mpdu.packet.take() {

@@ -48,6 +48,9 @@ pub(in super::super) struct ErrorCurve {
 }
 
 impl ErrorCurve {
+    /// 30 dB, where no curve has errors any more.
+    pub const FLAWLESS_SNR: f64 = 1000.0;
+
     pub fn of(rate: Rate, frame_bytes: u32) -> &'static Self {
         let row = TABLE.iter().rposition(|row| row.0 == rate).expect("every rate has a curve");
         &CURVES[row][usize::from(frame_bytes >= SHORTEST_LONG_FRAME)]
@@ -90,7 +93,8 @@ mod tests {
                 }
                 let sweep: Vec<f64> =
                     (-300..400).map(|tenths| success(f64::from(tenths) / 10.0)).collect();
-                assert!(sweep.is_sorted() && sweep[0] < 1e-9 && sweep[699] == 1.0);
+                assert!(sweep.is_sorted() && sweep[0] < 1e-9);
+                assert!(curve.error_free_from < ErrorCurve::FLAWLESS_SNR);
             }
         }
     }

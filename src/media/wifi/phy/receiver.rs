@@ -182,6 +182,11 @@ impl<C: Copy> Receiver<C> {
     fn decode(&mut self, index: usize) -> Option<Indication<C>> {
         self.locked = None;
         let signal = self.signals[index];
+        if self.signals.len() == 1
+            && signal.power_mw >= self.sensitivity.noise_mw * ErrorCurve::FLAWLESS_SNR
+        {
+            return Some(Indication::Received(signal));
+        }
         let (header, payload_start) = (signal.mode.header(), signal.start + signal.mode.preamble());
         let header_period = payload_start - header.duration..payload_start;
         let header_success = self.success(index, header_period, header.rate, header.bits);

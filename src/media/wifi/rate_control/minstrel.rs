@@ -2,7 +2,7 @@
 //!
 //! It keeps a moving average of each rate's success, and sends each frame along a chain: the
 //! best throughput, the second best, the most reliable, the slowest. One frame in ten looks
-//! around at another rate. Two departures: the chain is cut to seven attempts in place of Linux's
+//! around at another rate. Two departures: the chain is cut to eight attempts in place of Linux's
 //! time budget, and it starts from the fastest rate, so that a first ping is not slow.
 
 use super::{Algorithm, RadioSettings, Rate, RateControl};
@@ -39,7 +39,7 @@ struct Minstrel {
     frames: u32,
     /// The rates still to be looked at in this round.
     unvisited: Vec<usize>,
-    chain: [usize; 6],
+    chain: [usize; 7],
 }
 
 impl Record {
@@ -69,7 +69,7 @@ impl Minstrel {
             next_update: Time::ZERO,
             frames: 0,
             unvisited: Vec::new(),
-            chain: [0; 6],
+            chain: [0; 7],
         }
     }
 
@@ -98,7 +98,7 @@ impl Minstrel {
 
     fn plan_frame(&mut self, draws: &mut Random) {
         let Self { best, second, reliable, .. } = *self;
-        self.chain = [best, best, best, second, reliable, reliable];
+        self.chain = [best, best, best, second, second, reliable, reliable];
         self.frames = (self.frames + 1) % FRAMES_PER_LOOKAROUND;
         if self.frames != 0 {
             return;

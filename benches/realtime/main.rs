@@ -1,0 +1,140 @@
+//! airtap beside `floor` and ns-3, in turns within one run: `cargo bench`, as root.
+//!
+//! Any further argument picks the comparisons whose title contains it.
+
+mod testbed;
+
+use std::time::{Duration, Instant};
+
+use testbed::{Emulator, Testbed};
+
+const ROUNDS: usize = 5;
+const UNLIMITED: &str = "type = 'link'";
+const ONE_MILLISECOND: &str = "type = 'link', delay = '1ms'";
+const WIFI_A: &str = "type = 'wifi', standard = '802.11a', rate = '54Mbps'";
+
+struct Comparison {
+    title: &'static str,
+    measure: fn(&Testbed) -> f64,
+    /// The first is airtap as it comes; the ratios are of its median to each other's.
+    contestants: &'static [(&'static str, Emulator)],
+}
+
+const fn airtap(network: &'static str, options: &'static str) -> Emulator {
+    Emulator::Airtap { network, options }
+}
+
+const COMPARISONS: &[Comparison] = &[
+    Comparison {
+        title: "TCP over an unlimited link, Mbit/s",
+        measure: tcp_mbps,
+        contestants: &[
+            ("airtap", airtap(UNLIMITED, "")),
+            ("airtap, offload = false", airtap(UNLIMITED, "--set offload=false")),
+            ("floor, frame by frame", Emulator::Peer("floor 0 sleep plain")),
+            ("floor, offloads", Emulator::Peer("floor 0 sleep offload")),
+            ("ns-3", Emulator::Peer("ns3_tap")),
+        ],
+    },
+    Comparison {
+        title: "Median round trip over 2 x 1 ms, us beyond 2 ms",
+        measure: |testbed| median_round_trip_us(testbed) - 2000.0,
+        contestants: &[
+            ("airtap", airtap(ONE_MILLISECOND, "")),
+            ("airtap, --timing sleep", airtap(ONE_MILLISECOND, "--timing sleep")),
+            ("airtap, --timing spin", airtap(ONE_MILLISECOND, "--timing spin")),
+            ("floor, sleeping", Emulator::Peer("floor 1000 sleep plain")),
+            ("floor, spinning", Emulator::Peer("floor 1000 spin plain")),
+            ("ns-3", Emulator::Peer("ns3_tap --delay=1ms")),
+        ],
+    },
+    Comparison {
+        title: "TCP over 802.11a at 54 Mbit/s, Mbit/s",
+        measure: tcp_mbps,
+        contestants: &[("airtap", airtap(WIFI_A, "")), ("ns-3", NS3_WIFI_A)],
+    },
+    Comparison {
+        title: "An idle 802.11a network, % of a core",
+        measure: idle_percent,
+        contestants: &[("airtap", airtap(WIFI_A, "")), ("ns-3", NS3_WIFI_A)],
+    },
+    Comparison {
+        title: "Two hosts on 802.11a ready, ms",
+        measure: |testbed| testbed.start_time.as_secs_f64() * 1e3,
+        contestants: &[("airtap", airtap(WIFI_A, ""))],
+    },
+];
+
+const NS3_WIFI_A: Emulator =
+    Emulator::Peer("ns3_tap --standard=802.11a --mode=OfdmRate54Mbps --channel={0,20,BAND_5GHZ,0}");
+
+fn median(values: &mut [f64]) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// One Cubic flow for 5 s, after 1 s that is left out.
+fn tcp_mbps(testbed: &Testbed) -> f64 {
+    testbed.on("right", "iperf3 --server --daemon --one-off");
+    std::thread::sleep(Duration::from_millis(300));
+    let json = testbed.on(
+        "left",
+        &format!("iperf3 --client {} --congestion cubic --time 5 --omit 1 --json", testbed::RIGHT),
+    );
+    let result: serde_json::Value = serde_json::from_str(&json).expect("iperf3 prints JSON");
+    result["end"]["sum_received"]["bits_per_second"].as_f64().expect("iperf3 measured") / 1e6
+}
+
+/// 400 pings, 10 ms apart. ping shows them to 10 us.
+fn median_round_trip_us(testbed: &Testbed) -> f64 {
+    let output = testbed.on("left", &format!("ping -c400 -i0.01 {}", testbed::RIGHT));
+    let milliseconds = output
+        .split("time=")
+        .skip(1)
+        .filter_map(|rest| rest.split(' ').next()?.parse::<f64>().ok());
+    1e3 * median(&mut milliseconds.collect::<Vec<_>>())
+}
+
+fn idle_percent(testbed: &Testbed) -> f64 {
+    std::thread::sleep(Duration::from_secs(1));
+    let (start, before) = (Instant::now(), testbed.cpu_time());
+    std::thread::sleep(Duration::from_secs(4));
+    100.0 * (testbed.cpu_time() - before).as_secs_f64() / start.elapsed().as_secs_f64()
+}
+
+fn compare(Comparison { title, measure, contestants }: &Comparison) {
+    let mut results = vec![(Vec::new(), Vec::new()); contestants.len()];
+    for _ in 0..ROUNDS {
+        for ((_, emulator), (figures, verdicts)) in contestants.iter().zip(&mut results) {
+            let testbed = Testbed::start(*emulator);
+            figures.push(measure(&testbed));
+            verdicts.extend(testbed.kept_up());
+        }
+    }
+    println!(
+        "\n| {title} | Median | Range | airtap / this | Verdict `ok` |\n|---|---|---|---|---|"
+    );
+    let ours = median(&mut results[0].0);
+    for ((name, _), (figures, verdicts)) in contestants.iter().zip(&mut results) {
+        let middle = median(figures);
+        let digits = if middle < 100.0 { 2 } else { 0 };
+        let (least, most, ratio) = (figures[0], figures[ROUNDS - 1], ours / middle);
+        let kept_up = verdicts.iter().filter(|&&kept_up| kept_up).count();
+        let verdicts =
+            if verdicts.is_empty() { String::new() } else { format!("{kept_up} of {ROUNDS}") };
+        println!(
+            "| {name} | {middle:.digits$} | {least:.digits$} to {most:.digits$} | {ratio:.2} | {verdicts} |"
+        );
+    }
+}
+
+fn main() {
+    assert!(nix::unistd::geteuid().is_root(), "the peers need root");
+    let filters: Vec<String> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with("--")).collect();
+    testbed::build_peers();
+    let is_wanted = |comparison: &&Comparison| {
+        filters.is_empty() || filters.iter().any(|filter| comparison.title.contains(filter))
+    };
+    COMPARISONS.iter().filter(is_wanted).for_each(compare);
+}

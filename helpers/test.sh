@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Installs the Debian packages that the tests need, then runs them all. Arguments go to the tests.
+# The tests with real hosts need root, which comes from sudo unless you are root already.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+helpers/install.sh gcc libc6-dev iputils-ping iperf3 iproute2 ethtool util-linux mount hostname
+
+runner=()
+if [ "$(id -u)" -ne 0 ]; then
+  runner=(--config 'target."cfg(all())".runner = "sudo --preserve-env"')
+fi
+cargo "${runner[@]}" test --locked --no-fail-fast -- --include-ignored "$@"

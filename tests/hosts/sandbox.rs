@@ -1,0 +1,191 @@
+//! A folder in which one test runs airtap, as root or as nobody.
+
+use std::fs::{self, File};
+use std::os::unix::fs::chown;
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use nix::sched::{CloneFlags, setns};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use serde_json::Value;
+use tempfile::TempDir;
+
+const NOBODY: u32 = 65_534;
+const PATIENCE: Duration = Duration::from_secs(30);
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum User {
+    Root,
+    /// With a /dev/net/tun of the test's own that is open to all, as on most desktops.
+    NobodyWithTun,
+    NobodyWithoutTun,
+}
+
+pub struct Sandbox {
+    folder: TempDir,
+    user: User,
+}
+
+pub struct Ran {
+    pub status: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+/// A detached run, which is stopped at the latest when this is dropped.
+pub struct Network {
+    pub sandbox: Sandbox,
+    pub pid: Pid,
+}
+
+pub fn wait_until(what: &str, mut is_so: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !is_so() {
+        assert!(start.elapsed() < PATIENCE, "waited in vain until {what}");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+/// Parses a report, and checks its account of frames.
+pub fn parse_report(json: &str) -> Value {
+    let report: Value = serde_json::from_str(json).unwrap();
+    let frames = |field: &str| report["frames"][field].as_u64().unwrap();
+    let drops: u64 =
+        report["drops"].as_object().unwrap().values().map(|count| count.as_u64().unwrap()).sum();
+    assert_eq!(frames("in"), frames("delivered") + frames("in_flight") + drops);
+    report
+}
+
+impl Ran {
+    pub fn of(command: &mut Command) -> Self {
+        let output = command.output().unwrap();
+        let text = |bytes: Vec<u8>| String::from_utf8_lossy(&bytes).into_owned();
+        Self {
+            status: output.status.code().unwrap_or(-1),
+            stdout: text(output.stdout),
+            stderr: text(output.stderr),
+        }
+    }
+
+    #[track_caller]
+    pub fn success(self) -> String {
+        assert_eq!(self.status, 0, "{}{}", self.stdout, self.stderr);
+        self.stdout
+    }
+}
+
+impl Sandbox {
+    pub fn new(user: User) -> Self {
+        assert!(nix::unistd::geteuid().is_root(), "these tests need root: run helpers/test.sh");
+        let folder = tempfile::tempdir().unwrap();
+        // The checkout may be closed to other users.
+        let originals =
+            [env!("CARGO_BIN_EXE_airtap"), concat!(env!("CARGO_MANIFEST_DIR"), "/examples")];
+        Ran::of(Command::new("cp").arg("-r").args(originals).arg(folder.path())).success();
+        Ran::of(Command::new("chmod").args(["-R", "a+rX"]).arg(folder.path())).success();
+        if user != User::Root {
+            chown(folder.path(), Some(NOBODY), Some(NOBODY)).unwrap();
+        }
+        Self { folder, user }
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    /// A shell script, run in the folder as the user, with `airtap` on its path.
+    pub fn command(&self, script: &str) -> Command {
+        let mut command = Command::new("timeout");
+        command.args(["--foreground", "--kill-after=5", "120"]);
+        if self.user != User::Root {
+            // In a mount namespace of its own, so that the machine's device stays as it is.
+            let mode = if self.user == User::NobodyWithTun { 666 } else { 600 };
+            let become_nobody = format!(
+                "mount -t tmpfs tun /dev/net && mknod -m {mode} /dev/net/tun c 10 200 &&
+                 exec setpriv --reuid {NOBODY} --regid {NOBODY} --clear-groups \"$@\""
+            );
+            command.args(["unshare", "--mount", "sh", "-c", &become_nobody, "sh"]);
+        }
+        command
+            .args(["sh", "-ec", script])
+            .current_dir(self.folder.path())
+            .stdin(Stdio::null())
+            .env_clear();
+        command
+            .env("PATH", format!("{}:/usr/sbin:/usr/bin:/sbin:/bin", self.folder.path().display()));
+        command.env("AIRTAP_RUNTIME_DIR", self.path("run"));
+        command
+    }
+
+    pub fn sh(&self, script: &str) -> Ran {
+        Ran::of(&mut self.command(script))
+    }
+
+    pub fn report_in(&self, name: &str) -> Value {
+        parse_report(&fs::read_to_string(self.path(name)).unwrap())
+    }
+
+    /// `arguments` are those of `airtap run`.
+    pub fn start(self, arguments: &str) -> Network {
+        let json =
+            self.sh(&format!("airtap run --detach {arguments}; airtap status --json")).success();
+        let pid = Pid::from_raw(parse_report(&json)["realtime"]["pid"].as_i64().unwrap() as i32);
+        Network { sandbox: self, pid }
+    }
+
+    pub fn start_scenario(self, scenario: &str) -> Network {
+        fs::write(self.path("test.toml"), scenario).unwrap();
+        self.start("test.toml")
+    }
+}
+
+impl Network {
+    pub fn on(&self, host: &str, script: &str) -> Ran {
+        Ran::of(
+            self.sandbox
+                .command(&format!("exec airtap exec {host} -- sh -ec \"$SCRIPT\""))
+                .env("SCRIPT", script),
+        )
+    }
+
+    pub fn report(&self) -> Value {
+        parse_report(&self.sandbox.sh("airtap status --json").success())
+    }
+
+    pub fn dropped(&self, cause: &str) -> u64 {
+        self.report()["drops"][cause].as_u64().unwrap()
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        kill(self.pid, signal).unwrap();
+    }
+
+    /// Leaves a program running on a host, and gives its process id.
+    pub fn resident(&self, host: &str) -> String {
+        self.on(host, "sleep 120 >/dev/null 2>&1 & echo $!").success().trim().to_owned()
+    }
+
+    /// Runs `work` on a thread inside a host. The sockets that it opens stay there.
+    pub fn inside<T: Send>(&self, host: &str, work: impl FnOnce() -> T + Send) -> T {
+        let namespace = File::open(format!("/proc/{}/ns/net", self.resident(host))).unwrap();
+        let visit = || {
+            setns(namespace, CloneFlags::CLONE_NEWNET).unwrap();
+            work()
+        };
+        std::thread::scope(|scope| scope.spawn(visit).join().unwrap())
+    }
+}
+
+impl Drop for Network {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            // It may have been left suspended.
+            _ = kill(self.pid, Signal::SIGCONT);
+        } else if let Ran { status: 0, stdout, .. } = self.sandbox.sh("airtap status --json") {
+            parse_report(&stdout);
+        }
+        self.sandbox.sh("airtap stop");
+    }
+}
