@@ -9,8 +9,8 @@ use crate::wire::{DropCause, Ledger, Packet};
 pub(crate) enum Notice {
     Arrived(InterfaceId, Packet),
     Room(InterfaceId),
-    /// Some member joined its network.
-    Joined,
+    /// A station joined its network (true), or lost it.
+    Carrier(InterfaceId, bool),
 }
 
 #[derive(Debug, Default)]

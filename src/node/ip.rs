@@ -9,7 +9,7 @@ use crate::wire::icmp::{self, Fault, Message};
 use crate::wire::ip::{Envelope, Header, Protocols};
 use crate::wire::ndp::{self, Discovery};
 use crate::wire::udp::Datagram;
-use crate::wire::{DropCause, Packet};
+use crate::wire::{DropCause, MacAddr, Packet};
 
 impl Node {
     pub(super) fn receive_ip(
@@ -79,10 +79,10 @@ impl Node {
         Some((route.interface, address?))
     }
 
-    /// Whether a packet to `destination` would leave at once. If not, the search has begun.
-    pub fn can_reach(&mut self, destination: IpAddr, context: &mut Context<'_>) -> bool {
-        self.next_hop(destination, context)
-            .is_some_and(|neighbour| self.resolve(neighbour, context).is_some())
+    /// The MAC address that a packet to `destination` would leave for at once. If there is none,
+    /// the search has begun.
+    pub fn next_mac(&mut self, destination: IpAddr, context: &mut Context<'_>) -> Option<MacAddr> {
+        self.resolve(self.next_hop(destination, context)?, context)
     }
 
     /// Sends a packet of the node's own that is in the books already.

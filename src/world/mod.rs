@@ -215,7 +215,7 @@ impl World {
             match notice {
                 Notice::Arrived(interface, packet) => self.arrive(interface, packet),
                 Notice::Room(interface) => self.fill_queue(interface),
-                Notice::Joined => self.check_readiness(),
+                Notice::Carrier(..) => self.check_readiness(),
             }
         }
     }

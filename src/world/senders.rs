@@ -68,7 +68,9 @@ impl World {
             saturators.pop_front();
             if !still_fills {
                 self.flow_agenda.book(id, now);
-            } else if self.with_node(from, |node, context| node.can_reach(destination, context))
+            } else if self
+                .with_node(from, |node, context| node.next_mac(destination, context))
+                .is_some()
                 && self.send_packet(id)
             {
                 self.attachments[interface].saturators.push_back(id);

@@ -309,9 +309,10 @@ impl Station {
             }
             Some(Duty::AnnounceJoining) => {
                 self.management.clear();
-                outlet.notices.push_back(Notice::Joined);
+                outlet.notices.push_back(Notice::Carrier(self.interface, true));
             }
             Some(Duty::EmptyQueue) => {
+                outlet.notices.push_back(Notice::Carrier(self.interface, false));
                 while let Some(packet) = self.data.pop(outlet) {
                     outlet.discard(packet, DropCause::NotAssociated);
                 }
