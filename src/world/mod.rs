@@ -215,7 +215,11 @@ impl World {
             match notice {
                 Notice::Arrived(interface, packet) => self.arrive(interface, packet),
                 Notice::Room(interface) => self.fill_queue(interface),
-                Notice::Carrier(..) => self.check_readiness(),
+                Notice::Carrier(interface, has_joined) => {
+                    if has_joined && self.media[self.attachments[interface].medium].is_ready() {
+                        self.check_readiness();
+                    }
+                }
             }
         }
     }
