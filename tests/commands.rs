@@ -50,7 +50,7 @@ fn every_example_passes_its_check_and_runs_in_simulated_time() {
 #[test]
 fn check_explains_addresses_routes_and_radio_links() {
     // 16.02 dBm, less 46.73 dB at 1 m and 30 log10(5); 1472 bytes in each 393.5 us.
-    let stdout = airtap("check examples/wifi.toml").stdout;
+    let stdout = airtap("check examples/wifi.toml --set networks.home.standard=802.11a").stdout;
     for part in ["10.1.0.2/24 fd00:1::2/64", "router (10.1.0.1)", "-51.7 dBm", "29.93 Mbit/s"] {
         assert!(stdout.contains(part), "{part} in {stdout}");
     }

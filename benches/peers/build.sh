@@ -21,3 +21,8 @@ fi
 
 [ ns3_tap -nt "$here/ns3_tap.cc" ] ||
   c++ -std=c++20 -O2 "$here/ns3_tap.cc" -o ns3_tap -Ins3/include -Lns3/lib64 -lns3.44-{core,network,csma,mobility,tap-bridge,wifi}
+
+# The program that measured tests/reference/wifi. The wheel's libraries name GTK, which is never called.
+[ wifi_bss -nt "$here/wifi_bss.cc" ] ||
+  c++ -std=c++20 -O2 "$here/wifi_bss.cc" -o wifi_bss -Ins3/include -Lns3/lib64 -Wl,--allow-shlib-undefined \
+    -lns3.44-{core,network,mobility,propagation,spectrum,wifi,internet,internet-apps,applications,traffic-control}

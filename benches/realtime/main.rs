@@ -1,7 +1,9 @@
-//! airtap beside `floor` and ns-3, in turns within one run: `cargo bench`, as root.
+//! airtap beside `floor` and ns-3, in turns within one run: `cargo bench --bench realtime`, as root.
 //!
 //! Any further argument picks the comparisons whose title contains it.
 
+#[path = "../peers/mod.rs"]
+mod peers;
 mod testbed;
 
 use std::time::{Duration, Instant};
@@ -12,11 +14,15 @@ const ROUNDS: usize = 5;
 const UNLIMITED: &str = "type = 'link'";
 const ONE_MILLISECOND: &str = "type = 'link', delay = '1ms'";
 const WIFI_A: &str = "type = 'wifi', standard = '802.11a', rate = '54Mbps'";
+const WIFI_AX: &str =
+    "type = 'wifi', standard = '802.11ax', width = '80MHz', mcs = 11, streams = 2";
+const WIFI_BE: &str =
+    "type = 'wifi', standard = '802.11be', band = '6GHz', width = '160MHz', mcs = 13, streams = 2";
 
 struct Comparison {
     title: &'static str,
     measure: fn(&Testbed) -> f64,
-    /// The first is airtap as it comes; the ratios are of its median to each other's.
+    /// The ratios are of the first one's median to each other's.
     contestants: &'static [(&'static str, Emulator)],
 }
 
@@ -54,6 +60,38 @@ const COMPARISONS: &[Comparison] = &[
         contestants: &[("airtap", airtap(WIFI_A, "")), ("ns-3", NS3_WIFI_A)],
     },
     Comparison {
+        title: "TCP over 802.11ax (80 MHz, MCS 11, 2 streams), Mbit/s",
+        measure: tcp_mbps,
+        contestants: &[
+            ("airtap, --timing sleep", airtap(WIFI_AX, "--timing sleep")),
+            (
+                "the same with 100 idle stations",
+                airtap(WIFI_AX, "--timing sleep --set nodes.idle={count=100,join='net'}"),
+            ),
+            ("airtap", airtap(WIFI_AX, "")),
+            (
+                "ns-3",
+                Emulator::Peer(
+                    "ns3_tap --standard=802.11ax --mode=HeMcs11 --streams=2 --channel={0,80,BAND_5GHZ,0}",
+                ),
+            ),
+        ],
+    },
+    Comparison {
+        title: "TCP over 802.11be (160 MHz, MCS 13, 2 streams), Mbit/s",
+        measure: tcp_mbps,
+        contestants: &[
+            ("airtap", airtap(WIFI_BE, "")),
+            ("airtap, --timing sleep", airtap(WIFI_BE, "--timing sleep")),
+            (
+                "ns-3",
+                Emulator::Peer(
+                    "ns3_tap --standard=802.11be --mode=EhtMcs13 --streams=2 --channel={0,160,BAND_6GHZ,0}",
+                ),
+            ),
+        ],
+    },
+    Comparison {
         title: "An idle 802.11a network, % of a core",
         measure: idle_percent,
         contestants: &[("airtap", airtap(WIFI_A, "")), ("ns-3", NS3_WIFI_A)],
@@ -76,7 +114,7 @@ fn median(values: &mut [f64]) -> f64 {
 /// One Cubic flow for 5 s, after 1 s that is left out.
 fn tcp_mbps(testbed: &Testbed) -> f64 {
     testbed.on("right", "iperf3 --server --daemon --one-off");
-    std::thread::sleep(Duration::from_millis(300));
+    std::thread::sleep(Duration::from_millis(100));
     let json = testbed.on(
         "left",
         &format!("iperf3 --client {} --congestion cubic --time 5 --omit 1 --json", testbed::RIGHT),
@@ -99,23 +137,30 @@ fn idle_percent(testbed: &Testbed) -> f64 {
     std::thread::sleep(Duration::from_secs(1));
     let (start, before) = (Instant::now(), testbed.cpu_time());
     std::thread::sleep(Duration::from_secs(4));
+    percent_of_a_core(testbed, start, before)
+}
+
+/// Since `start`, when the emulator had used the processor for `before`.
+fn percent_of_a_core(testbed: &Testbed, start: Instant, before: Duration) -> f64 {
     100.0 * (testbed.cpu_time() - before).as_secs_f64() / start.elapsed().as_secs_f64()
 }
 
 fn compare(Comparison { title, measure, contestants }: &Comparison) {
-    let mut results = vec![(Vec::new(), Vec::new()); contestants.len()];
+    let mut results = vec![(Vec::new(), Vec::new(), Vec::new()); contestants.len()];
     for _ in 0..ROUNDS {
-        for ((_, emulator), (figures, verdicts)) in contestants.iter().zip(&mut results) {
+        for ((_, emulator), (figures, loads, verdicts)) in contestants.iter().zip(&mut results) {
             let testbed = Testbed::start(*emulator);
+            let (start, before) = (Instant::now(), testbed.cpu_time());
             figures.push(measure(&testbed));
+            loads.push(percent_of_a_core(&testbed, start, before));
             verdicts.extend(testbed.kept_up());
         }
     }
     println!(
-        "\n| {title} | Median | Range | airtap / this | Verdict `ok` |\n|---|---|---|---|---|"
+        "\n| {title} | Median | Range | First / this | CPU, % of a core | Verdict `ok` |\n|---|---|---|---|---|---|"
     );
     let ours = median(&mut results[0].0);
-    for ((name, _), (figures, verdicts)) in contestants.iter().zip(&mut results) {
+    for ((name, _), (figures, loads, verdicts)) in contestants.iter().zip(&mut results) {
         let middle = median(figures);
         let digits = if middle < 100.0 { 2 } else { 0 };
         let (least, most, ratio) = (figures[0], figures[ROUNDS - 1], ours / middle);
@@ -123,7 +168,8 @@ fn compare(Comparison { title, measure, contestants }: &Comparison) {
         let verdicts =
             if verdicts.is_empty() { String::new() } else { format!("{kept_up} of {ROUNDS}") };
         println!(
-            "| {name} | {middle:.digits$} | {least:.digits$} to {most:.digits$} | {ratio:.2} | {verdicts} |"
+            "| {name} | {middle:.digits$} | {least:.digits$} to {most:.digits$} | {ratio:.2} | {:.0} | {verdicts} |",
+            median(loads)
         );
     }
 }
@@ -132,7 +178,7 @@ fn main() {
     assert!(nix::unistd::geteuid().is_root(), "the peers need root");
     let filters: Vec<String> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with("--")).collect();
-    testbed::build_peers();
+    peers::build();
     let is_wanted = |comparison: &&Comparison| {
         filters.is_empty() || filters.iter().any(|filter| comparison.title.contains(filter))
     };

@@ -1,13 +1,14 @@
 //! Two hosts, `left` and `right`, joined by airtap or by a peer. On Wi-Fi, `right` is the AP.
 
 use std::fs;
-use std::process::{Child, Command};
+use std::process::Child;
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
+use crate::peers::{FOLDER, command, run};
+
 pub const RIGHT: &str = "10.99.0.2";
-const FOLDER: &str = concat!(env!("CARGO_TARGET_TMPDIR"), "/peers");
 const AIRTAP: &str = env!("CARGO_BIN_EXE_airtap");
 const SIDES: [&str; 2] = ["left", "right"];
 
@@ -26,33 +27,6 @@ pub struct Testbed {
     peer: Option<Child>,
     /// Until airtap said that the hosts were ready.
     pub start_time: Duration,
-}
-
-fn command(program: &str, arguments: &str) -> Command {
-    let mut command = Command::new(program);
-    let path =
-        format!("{FOLDER}:{FOLDER}/ns3/libexec/ns3:{}", std::env::var("PATH").unwrap_or_default());
-    command
-        .args(arguments.split_whitespace())
-        .current_dir(FOLDER)
-        .env("PATH", path)
-        .env("LD_LIBRARY_PATH", format!("{FOLDER}/ns3/lib64"));
-    command
-}
-
-fn run(program: &str, arguments: &str) -> String {
-    let output = command(program, arguments).output().expect("the program is installed");
-    let [stdout, stderr] =
-        [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
-    assert!(output.status.success(), "{program} {arguments}: {stdout}{stderr}");
-    stdout
-}
-
-pub fn build_peers() {
-    let built = Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/benches/peers/build.sh"))
-        .arg(FOLDER)
-        .status();
-    assert!(built.is_ok_and(|status| status.success()), "the peers could not be built");
 }
 
 impl Testbed {

@@ -17,7 +17,7 @@ const SCENARIO: &str = include_str!("../../examples/wifi.toml");
 const PICTURE: &str = "\
 Two real Linux hosts, with a simulated network between them:
 
-  laptop ))) 802.11a, 5 m ))) router --- 100 Mbit/s, 5 ms --- server";
+  laptop ))) 802.11ax, 5 m ))) router --- 100 Mbit/s, 5 ms --- server";
 const PINGS: u8 = 5;
 const TRANSFER: Duration = Duration::from_secs(2);
 

@@ -76,6 +76,12 @@ impl<I: From<usize>, T> Arena<I, T> {
     }
 }
 
+impl<I: Into<usize>, T> Arena<I, T> {
+    pub fn pair_mut(&mut self, one: I, other: I) -> [&mut T; 2] {
+        self.items.get_disjoint_mut([one.into(), other.into()]).expect("they are two of its items")
+    }
+}
+
 impl<I, T> Default for Arena<I, T> {
     fn default() -> Self {
         Self::from_iter([])

@@ -2,6 +2,7 @@
 
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
+use rand_distr::Distribution;
 
 /// A portable stream of random numbers.
 #[derive(Clone, Debug)]
@@ -27,6 +28,10 @@ impl Random {
     /// Uniform over `[0, 1)`.
     pub fn fraction(&mut self) -> f64 {
         (self.0.next_u64() >> 11) as f64 / (1u64 << 53) as f64
+    }
+
+    pub fn sample(&mut self, distribution: impl Distribution<f64>) -> f64 {
+        distribution.sample(&mut *self.0)
     }
 
     /// True with the given probability. A certain outcome draws nothing.

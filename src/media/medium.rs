@@ -4,9 +4,9 @@ use std::any::Any;
 
 use super::{NetworkModel, Outlet};
 use crate::engine::units::BitRate;
-use crate::engine::{Arena, Time, typed_index};
+use crate::engine::{Arena, InterfaceId, Span, Time, typed_index};
 use crate::radio::Position;
-use crate::wire::Packet;
+use crate::wire::{MacAddr, Packet};
 
 typed_index!(
     /// A running medium. It may carry several networks.
@@ -31,9 +31,9 @@ pub(crate) trait Medium: Any {
     /// No packet that the medium now holds arrives before this.
     fn next_delivery(&self) -> Time;
 
-    /// Whether a sender that keeps the port's queue full should add a frame of `length` bytes.
-    /// If not, a [`super::Notice::Room`] follows when that may have changed.
-    fn poll_room(&mut self, port: Port, length: usize) -> bool;
+    /// Whether a sender that keeps its queue full should add a packet. If there is no room, a
+    /// [`super::Notice::Room`] follows when that may have changed.
+    fn poll_room(&mut self, port: Port, offer: &Offer) -> Room;
 
     /// The packets inside, counted one by one.
     fn held(&self) -> usize;
@@ -53,17 +53,46 @@ pub(crate) trait Medium: Any {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+/// A packet that a sender would like to add.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Offer {
+    pub interface: InterfaceId,
+    pub destination: MacAddr,
+    pub dscp: u8,
+    pub length: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Room {
+    Yes,
+    /// The interface has other queues, which may have some.
+    NotInThisQueue,
+    NotForAny,
+    /// The packet would not wait here, and no notice follows.
+    NoQueue,
+}
+
+/// What the report shows of a radio, where each field is explained.
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct RadioStatus {
-    /// `None` for a role that does not associate.
     pub associated: Option<bool>,
-    /// Of the latest frame received.
+    pub ap: Option<InterfaceId>,
+    pub roams: Option<u64>,
+    pub channel: u8,
+    pub width_mhz: u16,
     pub signal_dbm: Option<f64>,
-    /// Of the latest data frame that was acknowledged.
+    pub snr_db: Option<f64>,
     pub rate: Option<BitRate>,
-    /// Exchanges begun that needed an answer, and those that got none.
+    pub mcs: Option<u8>,
+    pub streams: Option<u8>,
+    pub receive_rate: Option<BitRate>,
     pub attempts: u64,
     pub failed_attempts: u64,
-    /// Frames received a second time, because their Ack was lost.
+    pub mpdus: u64,
+    pub retries: u64,
     pub duplicates: u64,
+    pub airtime: Span,
+    pub airtime_share: f64,
+    pub expected_uplink: Option<BitRate>,
+    pub expected_downlink: Option<BitRate>,
 }

@@ -7,8 +7,8 @@ mod outlet;
 mod transmit_queue;
 mod wifi;
 
-pub(crate) use medium::{Media, Medium, MediumId, Port, RadioStatus};
-pub(crate) use model::{Kind, Member, NetworkModel, RadioLink, Site};
+pub(crate) use medium::{Media, Medium, MediumId, Offer, Port, RadioStatus, Room};
+pub(crate) use model::{Kind, Member, NetworkModel, Prospect, RadioLink, Site};
 pub(crate) use outlet::{Notice, Outlet};
 
 /// Every `type` of network.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::{Media, MediumId, Port};
 use crate::engine::settings::{Problem, Section};
 use crate::engine::units::BitRate;
-use crate::engine::{InterfaceId, NetworkId};
+use crate::engine::{InterfaceId, NetworkId, Span};
 use crate::radio::Position;
 use crate::wire::MacAddr;
 
@@ -35,8 +35,10 @@ pub(crate) trait NetworkModel: Any + Debug + Send + Sync {
     /// The most that a member can send; `None` if nothing limits it.
     fn capacity(&self, member: usize) -> Option<BitRate>;
 
-    /// Whether a member may send with any source address, as a bridge's port must.
-    fn can_bridge(&self, member: usize) -> bool;
+    /// The members between which the network itself carries nothing, and which bridges must join.
+    fn separate_members(&self, _is_bridge_port: &dyn Fn(usize) -> bool) -> &[usize] {
+        &[]
+    }
 
     /// The radio paths that matter, with the members where they now stand.
     fn radio_links(&self, _members: &[Member]) -> Vec<RadioLink> {
@@ -54,6 +56,7 @@ pub(crate) struct Member {
     pub node_name: String,
     pub mac: MacAddr,
     pub position: Position,
+    pub is_bridge_port: bool,
 }
 
 /// What a network needs to know of the world around it.
@@ -80,10 +83,21 @@ pub(crate) struct RadioLink {
     pub metres: f64,
     pub signal_dbm: f64,
     pub snr_db: f64,
-    /// The pinned rate, or the best; `None` if the receiver is out of range.
-    pub rate: Option<BitRate>,
-    /// The share of full-sized frames that get through at that rate.
+    /// `None` if the receiver is out of range.
+    pub prospect: Option<Prospect>,
+    /// Of its cell's airtime, if all links of this direction were saturated.
+    pub airtime_share: Option<f64>,
+}
+
+/// What a radio link carries at its pinned rate, or at its best.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Prospect {
+    pub rate: BitRate,
+    pub mcs: Option<u8>,
+    /// The share of full-sized frames that get through.
     pub success: f64,
     /// UDP payload.
     pub goodput: Option<BitRate>,
+    /// The airtime that it takes each time that it wins the channel.
+    pub turn: Span,
 }

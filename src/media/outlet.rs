@@ -42,9 +42,14 @@ impl Outlet {
 
     /// A copy for one more receiver.
     pub(super) fn copy(&mut self, packet: &Packet) -> Packet {
+        self.create(packet.clone())
+    }
+
+    /// Enters a packet of the medium's own making.
+    pub(super) fn create(&mut self, packet: Packet) -> Packet {
         self.ledger.entered += 1;
         self.foreground_change += i64::from(!packet.background);
-        packet.clone()
+        packet
     }
 
     fn release(&mut self, packet: &Packet) {

@@ -6,7 +6,7 @@ use super::neighbours::Neighbour;
 use super::{Context, Fate, Node};
 use crate::engine::InterfaceId;
 use crate::wire::icmp::{self, Fault, Message};
-use crate::wire::ip::{Envelope, Header, Protocols};
+use crate::wire::ip::{self, Envelope, Header, Protocols};
 use crate::wire::ndp::{self, Discovery};
 use crate::wire::udp::Datagram;
 use crate::wire::{DropCause, MacAddr, Packet};
@@ -175,6 +175,7 @@ impl Node {
                 let mut reply =
                     context.create(&echo.reply(&Envelope { source, destination: header.source }));
                 reply.background = packet.background;
+                ip::set_dscp(&mut reply, ip::dscp(packet.head()));
                 match is_link_local(source) || is_link_local(header.source) {
                     true => self.send_to((interface, header.source), reply, context),
                     false => self.originate(header.source, reply, context),

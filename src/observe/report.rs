@@ -115,24 +115,60 @@ pub struct InterfaceReport {
 }
 
 /// The radio behind an interface.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct RadioReport {
     /// Present for a station.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub associated: Option<bool>,
-    /// The power of the latest frame received.
+    /// The node whose AP a station is associated with.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ap: Option<String>,
+    /// How often a station has changed its AP.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub roams: Option<u64>,
+    /// The number of the primary channel that it is on.
+    pub channel: u32,
+    /// The width of that channel.
+    pub width_mhz: f64,
+    /// The power of the latest frame from a peer; for a station, from its AP.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub signal_dbm: Option<f64>,
+    /// That power over the noise in the whole channel.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub snr_db: Option<f64>,
     /// The rate of the latest data frame that was acknowledged.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rate_bps: Option<u64>,
+    /// That frame's MCS, from 802.11n on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mcs: Option<u8>,
+    /// That frame's spatial streams.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub streams: Option<u8>,
+    /// The rate of the latest data frame that was received.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub receive_rate_bps: Option<u64>,
     /// Frame exchanges that needed an answer.
     pub attempts: u64,
     /// Those that got none.
     pub failed_attempts: u64,
+    /// Data frames sent, each part of an A-MPDU and each retry counted.
+    pub mpdus: u64,
+    /// Those that had been sent before.
+    pub retries: u64,
     /// Frames received again because their acknowledgment was lost.
     pub duplicates: u64,
+    /// The time of the exchanges that it took part in, in seconds.
+    pub airtime_s: f64,
+    /// That time over the time of all its network's exchanges, from 0 to 1.
+    pub airtime_share: f64,
+    /// The UDP goodput that a station could send from where it is, with the channel to itself.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expected_uplink_bps: Option<u64>,
+    /// The same for what it could receive.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expected_downlink_bps: Option<u64>,
 }
 
 /// All that depends on the wall clock.

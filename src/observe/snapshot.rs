@@ -1,7 +1,10 @@
 //! Reads a world's counters into a report.
 
 use super::{Delays, FlowReport, Frames, InterfaceReport, Percentiles, RadioReport, Report};
+use crate::engine::units::BitRate;
 use crate::engine::{InterfaceId, SpanHistogram};
+use crate::media::RadioStatus;
+use crate::node::Topology;
 use crate::node::traffic::{Flow, Pattern};
 use crate::wire::DropCause;
 use crate::world::World;
@@ -98,14 +101,34 @@ fn interface_report(id: InterfaceId, world: &World) -> InterfaceReport {
         sent_bytes: counts.sent_bytes,
         received_packets: counts.received_packets,
         received_bytes: counts.received_bytes,
-        radio: radio.map(|radio| RadioReport {
-            associated: radio.associated,
-            signal_dbm: radio.signal_dbm.map(|dbm| (dbm * 100.0).round() / 100.0),
-            rate_bps: radio.rate.map(|rate| rate.bits_per_second()),
-            attempts: radio.attempts,
-            failed_attempts: radio.failed_attempts,
-            duplicates: radio.duplicates,
-        }),
+        radio: radio.map(|radio| radio_report(&radio, topology)),
+    }
+}
+
+fn radio_report(radio: &RadioStatus, topology: &Topology) -> RadioReport {
+    let hundredths = |value: f64| (value * 100.0).round() / 100.0;
+    let bits = |rate: Option<BitRate>| rate.map(BitRate::bits_per_second);
+    RadioReport {
+        associated: radio.associated,
+        ap: radio.ap.map(|ap| topology.node_of(ap).name.clone()),
+        roams: radio.roams,
+        channel: radio.channel.into(),
+        width_mhz: radio.width_mhz.into(),
+        signal_dbm: radio.signal_dbm.map(hundredths),
+        snr_db: radio.snr_db.map(hundredths),
+        rate_bps: bits(radio.rate),
+        mcs: radio.mcs,
+        streams: radio.streams,
+        receive_rate_bps: bits(radio.receive_rate),
+        attempts: radio.attempts,
+        failed_attempts: radio.failed_attempts,
+        mpdus: radio.mpdus,
+        retries: radio.retries,
+        duplicates: radio.duplicates,
+        airtime_s: radio.airtime.as_seconds_f64(),
+        airtime_share: (radio.airtime_share * 1e4).round() / 1e4,
+        expected_uplink_bps: bits(radio.expected_uplink),
+        expected_downlink_bps: bits(radio.expected_downlink),
     }
 }
 

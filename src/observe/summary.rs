@@ -5,7 +5,7 @@ use std::fmt;
 use super::{FlowReport, InterfaceReport, Percentiles, RealTime, Report, Verdict};
 use crate::engine::Span;
 use crate::engine::units::BitRate;
-use crate::scenario::table;
+use crate::scenario::{percent, rate_with_mcs, table};
 use crate::wire::DropCause;
 
 /// Longer tables are for the JSON report.
@@ -50,18 +50,26 @@ fn flow_row(flow: &FlowReport) -> [String; 6] {
     ]
 }
 
-fn radio_row(interface: &InterfaceReport) -> Option<[String; 4]> {
-    let radio = interface.radio?;
-    let signal = match (radio.associated, radio.signal_dbm) {
-        (Some(false), _) => "not associated".to_owned(),
-        (_, signal) => signal.map_or(String::new(), |dbm| format!("{dbm:.1} dBm")),
+fn radio_row(interface: &InterfaceReport) -> Option<[String; 9]> {
+    let radio = interface.radio.as_ref()?;
+    let ap = match radio.associated {
+        Some(false) => "not associated".to_owned(),
+        _ => radio.ap.clone().unwrap_or_default(),
     };
-    let failed = format!("{} of {}", radio.failed_attempts, radio.attempts);
+    let expected = radio.expected_uplink_bps.zip(radio.expected_downlink_bps);
     Some([
         format!("{}.{}", interface.node, interface.network),
-        signal,
-        radio.rate_bps.map_or(String::new(), rate),
-        failed,
+        ap,
+        radio.signal_dbm.map_or(String::new(), |dbm| format!("{dbm:.1} dBm")),
+        radio.snr_db.map_or(String::new(), |db| format!("{db:.1} dB")),
+        radio.rate_bps.map_or(String::new(), |bits| rate_with_mcs(BitRate::new(bits), radio.mcs)),
+        radio.receive_rate_bps.map_or(String::new(), rate),
+        percent(radio.retries as f64 / radio.mpdus.max(1) as f64),
+        percent(radio.airtime_share),
+        expected.map_or(String::new(), |(up, down)| match up == down {
+            true => rate(up),
+            false => format!("{} up, {} down", rate(up), rate(down)),
+        }),
     ])
 }
 
@@ -80,7 +88,20 @@ impl fmt::Display for Report {
         write!(
             out,
             "{flows}{}",
-            short_table(["Radio", "Signal", "Latest rate", "Failed attempts"], radios)
+            short_table(
+                [
+                    "Radio",
+                    "AP",
+                    "Signal",
+                    "SNR",
+                    "Sends at",
+                    "Receives at",
+                    "Retries",
+                    "Airtime",
+                    "UDP goodput alone"
+                ],
+                radios
+            )
         )?;
 
         let (frames, elapsed) = (self.frames, Span::from_seconds_f64(self.elapsed_s));

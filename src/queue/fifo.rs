@@ -3,11 +3,13 @@
 use std::collections::VecDeque;
 
 use super::Limit;
+use crate::engine::Time;
 use crate::wire::Packet;
 
 #[derive(Debug)]
 pub(crate) struct Fifo {
-    packets: VecDeque<Packet>,
+    /// Each with the time that it came.
+    packets: VecDeque<(Time, Packet)>,
     bytes: u64,
     /// Lowering it drops nothing: the queue drains to the new limit.
     pub limit: Limit,
@@ -46,14 +48,23 @@ impl Fifo {
     }
 
     /// Adds a packet that the queue [admits](Self::admits).
-    pub fn push(&mut self, packet: Packet) {
+    pub fn push(&mut self, now: Time, packet: Packet) {
         self.bytes += packet.len() as u64;
-        self.packets.push_back(packet);
+        self.packets.push_back((now, packet));
     }
 
-    pub fn pop(&mut self) -> Option<Packet> {
-        let packet = self.packets.pop_front()?;
-        self.bytes -= packet.len() as u64;
-        Some(packet)
+    /// Returns a packet to the head, whatever the limit.
+    pub fn put_back(&mut self, arrival: Time, packet: Packet) {
+        self.bytes += packet.len() as u64;
+        self.packets.push_front((arrival, packet));
+    }
+
+    pub fn front(&self) -> Option<&(Time, Packet)> {
+        self.packets.front()
+    }
+
+    #[inline]
+    pub fn pop(&mut self) -> Option<(Time, Packet)> {
+        self.packets.pop_front().inspect(|(_, packet)| self.bytes -= packet.len() as u64)
     }
 }

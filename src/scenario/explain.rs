@@ -5,7 +5,7 @@ use comfy_table::{Table, presets};
 use super::Plan;
 use crate::engine::NodeId;
 use crate::engine::units::BitRate;
-use crate::media::RadioLink;
+use crate::media::{Prospect, RadioLink};
 use crate::node::{Addresses, Route};
 
 /// A pinned rate at which fewer frames get through is worth a warning.
@@ -23,6 +23,14 @@ pub(crate) fn table<const N: usize>(
     }
     table.column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
     table.trim_fmt() + "\n\n"
+}
+
+pub(crate) fn percent(share: f64) -> String {
+    format!("{:.0}%", 100.0 * share)
+}
+
+pub(crate) fn rate_with_mcs(rate: BitRate, mcs: Option<u8>) -> String {
+    mcs.map_or_else(|| rate.to_string(), |mcs| format!("{rate} (MCS {mcs})"))
 }
 
 fn list(addresses: Addresses) -> String {
@@ -49,16 +57,19 @@ pub(crate) fn explain(plan: &Plan) -> String {
             interface.addresses.map_or("bridged".to_owned(), list),
         ]
     });
-    let or_none =
-        |rate: Option<BitRate>, none: &str| rate.map_or(none.to_owned(), |rate| rate.to_string());
     let links = radio_links(plan).map(|(from, to, link)| {
+        let show = |what: &dyn Fn(Prospect) -> String| link.prospect.map_or(String::new(), what);
         [
             format!("{from} -> {to}"),
             format!("{:.1} m", link.metres),
             format!("{:.1} dBm", link.signal_dbm),
             format!("{:.1} dB", link.snr_db),
-            or_none(link.rate, "out of range"),
-            or_none(link.goodput, "none"),
+            link.prospect.map_or("out of range".to_owned(), |prospect| {
+                rate_with_mcs(prospect.rate, prospect.mcs)
+            }),
+            show(&|prospect| percent(1.0 - prospect.success)),
+            link.airtime_share.map_or(String::new(), percent),
+            show(&|prospect| prospect.goodput.map_or("none".to_owned(), |rate| rate.to_string())),
         ]
     });
     let flows = plan.flows.iter().map(|flow| {
@@ -82,7 +93,19 @@ pub(crate) fn explain(plan: &Plan) -> String {
             ["Route from", "To", "Via"],
             topology.nodes.ids().flat_map(|node| routes(plan, node)),
         )
-        + &table(["Radio link", "Distance", "Signal", "SNR", "Rate", "Expected UDP goodput"], links)
+        + &table(
+            [
+                "Radio link",
+                "Distance",
+                "Signal",
+                "SNR",
+                "Rate",
+                "Retries",
+                "Airtime if all send",
+                "UDP goodput alone",
+            ],
+            links,
+        )
         + &table(["Flow", "Type", "Destination", "Path"], flows)
 }
 
@@ -128,15 +151,15 @@ fn radio_links(plan: &Plan) -> impl Iterator<Item = (String, String, RadioLink)>
 
 pub(crate) fn warnings(plan: &Plan) -> Vec<String> {
     const MOST_SHOWN: usize = 10;
-    let warning = |(from, to, link): (String, String, RadioLink)| match link.rate {
+    let warning = |(from, to, link): (String, String, RadioLink)| match link.prospect {
         None => Some(format!(
             "{from} is out of range of {to}: {:.1} dBm at {:.1} m",
             link.signal_dbm, link.metres
         )),
-        Some(rate) if link.success < POOR_SUCCESS => Some(format!(
+        Some(Prospect { rate, success, .. }) if success < POOR_SUCCESS => Some(format!(
             "the signal from {from} to {to} cannot carry {rate}: at an SNR of {:.1} dB, {:.0}% of full frames are lost",
             link.snr_db,
-            100.0 * (1.0 - link.success)
+            100.0 * (1.0 - success)
         )),
         Some(_) => None,
     };

@@ -18,7 +18,7 @@ use std::sync::Arc;
 
 use crate::Error;
 pub(crate) use events::Change;
-pub(crate) use explain::{explain, table, warnings};
+pub(crate) use explain::{explain, percent, rate_with_mcs, table, warnings};
 pub(crate) use plan::{DevicePlan, Plan};
 use source::Sources;
 pub(crate) use traffic::first_limit;

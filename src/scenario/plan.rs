@@ -132,7 +132,14 @@ impl Plan {
         let member = |&interface: &InterfaceId| {
             let plan = &self.topology.interfaces[interface];
             let node_name = self.topology.nodes[plan.node].name.clone();
-            Member { interface, node_name, mac: plan.mac, position: self.positions[plan.node] }
+            let is_bridge_port = self.topology.nodes[plan.node].bridge_ports.contains(&interface);
+            Member {
+                interface,
+                node_name,
+                mac: plan.mac,
+                position: self.positions[plan.node],
+                is_bridge_port,
+            }
         };
         self.topology.networks[network].members.iter().map(member).collect()
     }

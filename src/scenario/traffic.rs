@@ -13,7 +13,7 @@ use crate::engine::units::BitRate;
 use crate::engine::{Arena, NetworkId, NodeId, Span, Time};
 use crate::media::NetworkModel;
 use crate::node::Topology;
-use crate::node::traffic::{FlowPlan, MOST_FLOWS, Pattern};
+use crate::node::traffic::{Dscp, FlowPlan, MOST_FLOWS, Pattern};
 use crate::wire::ip::{self, Envelope};
 
 /// Between the starts of flows: enough for one radio to notice another, so that flows with one
@@ -29,6 +29,8 @@ struct Keys {
     stop: Option<Span>,
     #[serde(default)]
     ipv6: bool,
+    #[serde(default)]
+    dscp: Dscp,
 }
 
 pub(super) fn read(items: &[Value], nodes: &Nodes, plan: &mut Plan) -> Result<(), Problem> {
@@ -152,6 +154,7 @@ fn route(
         to,
         envelope: Envelope { source, destination },
         pattern,
+        dscp: keys.dscp.0,
         start: keys.start.map(Time::after_start),
         stagger: Span::ZERO,
         stop: keys.stop.map_or(Time::NEVER, Time::after_start),

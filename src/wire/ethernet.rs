@@ -41,3 +41,12 @@ pub(super) fn payload_start(frame: &[u8]) -> usize {
     }
     start
 }
+
+/// The broadcast by which an AP tells bridges where `source` now is: an LLC XID response
+/// (IEEE 802.11F-2003 section 6.3).
+pub(crate) fn layer_2_update(source: MacAddr) -> [u8; 20] {
+    let mut frame = [0; 20];
+    set_addresses(&mut frame, source, MacAddr::broadcast());
+    frame[ADDRESSES..].copy_from_slice(&[0, 6, 0, 1, 0xaf, 0x81, 1, 0]);
+    frame
+}

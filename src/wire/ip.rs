@@ -115,6 +115,28 @@ impl Header {
     }
 }
 
+/// The code point of the packet whose head this is (RFC 2474 section 3); zero if it is not IP.
+#[inline]
+pub(crate) fn dscp(head: &[u8]) -> u8 {
+    let start = ethernet::payload_start(head);
+    match (EtherType(read_u16(head, start - 2)), head.get(start..start + 2)) {
+        (EtherTypes::Ipv4, Some(bytes)) => bytes[1] >> 2,
+        (EtherTypes::Ipv6, Some(bytes)) => (read_u16(bytes, 0) >> 6) as u8 & 0x3f,
+        _ => 0,
+    }
+}
+
+/// Marks a packet that an [`Envelope`] has written.
+pub(crate) fn set_dscp(packet: &mut Packet, dscp: u8) {
+    let header = &mut packet.head_mut()[ethernet::HEADER..];
+    let (old, is_ipv6) = (read_u16(header, 0), header[0] >> 4 == 6);
+    let new = old | u16::from(dscp) << if is_ipv6 { 6 } else { 2 };
+    write_u16(header, 0, new);
+    if !is_ipv6 {
+        write_u16(header, V4_CHECKSUM, !replace_word(!read_u16(header, V4_CHECKSUM), old, new));
+    }
+}
+
 /// Without options or extension headers.
 pub(crate) fn header_length(is_ipv6: bool) -> usize {
     if is_ipv6 { V6_HEADER } else { V4_HEADER }

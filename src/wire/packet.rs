@@ -87,6 +87,11 @@ impl Packet {
         packet
     }
 
+    /// A frame so short that it needs no body.
+    pub fn from_head(frame: &[u8]) -> Self {
+        Self::new(frame, None)
+    }
+
     /// Copies a whole frame.
     pub fn copy_of(frame: &[u8], pool: &Pool) -> Self {
         let (head, body) = frame.split_at(frame.len().min(HEAD_CAPACITY));

@@ -1,8 +1,9 @@
 //! Drives simulated flows: by the clock, or by the room in their sender's queue.
 
-use super::{World, admit};
+use super::{Attachment, World, admit};
 use crate::engine::{InterfaceId, Span, Time};
-use crate::node::traffic::FlowId;
+use crate::media::{Offer, Room};
+use crate::node::traffic::{FlowId, FlowPlan};
 use crate::scenario::first_limit;
 
 /// How long a saturating flow rests when its packets go nowhere.
@@ -49,35 +50,53 @@ impl World {
         self.send_packet(id);
     }
 
-    /// Lets the saturating flows of an interface send in turn until its queue is full.
+    /// Lets the saturating flows of an interface send in turn until their queues are full.
     pub(super) fn fill_queue(&mut self, interface: InterfaceId) {
-        let (now, medium, port) =
-            (self.now(), self.attachments[interface].medium, self.attachments[interface].port);
-        while let Some(&id) = self.attachments[interface].saturators.front() {
-            let flow = &self.flows.all[id];
-            if !self.media[medium].poll_room(port, flow.plan.frame_length()) {
+        // Those whose queue is full move behind these, in the order in which they found it so.
+        let mut hungry = self.attachments[interface].saturators.len();
+        while hungry > 0 {
+            let Some(id) = self.attachments[interface].saturators.pop_front() else {
                 return;
-            }
-            let (from, destination) = (flow.plan.from, flow.plan.envelope.destination);
-            let still_fills = !flow.is_over(now)
-                && matches!(
-                    first_limit(&flow.plan, &self.plan.topology, &self.models),
-                    Some((0, _))
-                );
+            };
+            let room = self.feed(id, interface);
             let saturators = &mut self.attachments[interface].saturators;
-            saturators.pop_front();
-            if !still_fills {
-                self.flow_agenda.book(id, now);
-            } else if self
-                .with_node(from, |node, context| node.next_mac(destination, context))
-                .is_some()
-                && self.send_packet(id)
+            match room {
+                Room::Yes => saturators.insert(hungry - 1, id),
+                Room::NotInThisQueue => saturators.push_back(id),
+                Room::NotForAny => return saturators.push_front(id),
+                Room::NoQueue => {}
+            }
+            hungry -= usize::from(room != Room::Yes);
+        }
+    }
+
+    /// Sends a packet of a saturating flow if there is room. With no queue to watch, the flow is
+    /// left to the clock.
+    fn feed(&mut self, id: FlowId, interface: InterfaceId) -> Room {
+        let (now, flow) = (self.now(), &self.flows.all[id]);
+        let limit = first_limit(&flow.plan, &self.plan.topology, &self.models);
+        let (Some((0, rate)), false) = (limit, flow.is_over(now)) else {
+            self.flow_agenda.book(id, now);
+            return Room::NoQueue;
+        };
+        let FlowPlan { from, envelope, dscp, .. } = flow.plan;
+        let length = flow.plan.frame_length();
+        let mut pause = REST;
+        if let Some(destination) =
+            self.with_node(from, |node, context| node.next_mac(envelope.destination, context))
+        {
+            let Attachment { medium, port, .. } = self.attachments[interface];
+            match self.media[medium]
+                .poll_room(port, &Offer { interface, destination, dscp, length })
             {
-                self.attachments[interface].saturators.push_back(id);
-            } else {
-                self.flow_agenda.book(id, now + REST);
+                Room::Yes if self.send_packet(id) => return Room::Yes,
+                Room::NoQueue if self.send_packet(id) => pause = rate.time_for(length, &mut 0),
+                Room::Yes | Room::NoQueue => {}
+                full => return full,
             }
         }
+        self.flow_agenda.book(id, now + pause);
+        Room::NoQueue
     }
 
     /// False if the packet was dropped on the spot.

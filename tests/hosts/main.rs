@@ -6,3 +6,4 @@ mod lifecycle;
 mod sandbox;
 mod timing;
 mod traffic;
+mod wifi;

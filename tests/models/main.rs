@@ -2,10 +2,14 @@
 
 mod bianchi;
 mod internet;
+mod reference_row;
 mod wifi_behaviour;
+mod wifi_features;
+mod wifi_random;
 mod wifi_reference;
+mod wifi_roaming;
 
-use airtap::{Report, Scenario, Simulation};
+use airtap::{RadioReport, Report, Scenario, Simulation};
 
 /// Runs a scenario, and checks that its frames are all accounted for.
 fn simulate(text: &str) -> Report {
@@ -27,14 +31,51 @@ fn total_mbps(report: &Report) -> f64 {
     (0..report.flows.len()).map(|flow| flow_mbps(report, flow)).sum()
 }
 
-/// Prints the comparison, for `--nocapture`, and fails if it is off by more than `tolerance`.
+/// The node's first.
+fn radio<'a>(report: &'a Report, node: &str) -> &'a RadioReport {
+    let mut own = report.interfaces.iter().filter(|interface| interface.node == node);
+    own.find_map(|interface| interface.radio.as_ref()).unwrap()
+}
+
+/// Prints each comparison, for `--nocapture`, and keeps those that are off by too much.
+#[derive(Default)]
+struct Comparisons(Vec<String>);
+
+impl Comparisons {
+    fn add(&mut self, what: &str, ours: f64, expected: f64, tolerance: f64) {
+        let error = if ours == expected { 0.0 } else { ours / expected - 1.0 };
+        self.note(
+            format!("{what}: {ours:.3} against {expected:.3} ({:+.2} %)", 100.0 * error),
+            error,
+            tolerance,
+        );
+    }
+
+    fn add_share(&mut self, what: &str, ours: f64, expected: f64, tolerance: f64) {
+        let error = ours - expected;
+        self.note(
+            format!("{what}: {ours:.3} against {expected:.3} ({:+.2} points)", 100.0 * error),
+            error,
+            tolerance,
+        );
+    }
+
+    fn note(&mut self, line: String, error: f64, tolerance: f64) {
+        println!("{line}");
+        if error.is_nan() || error.abs() > tolerance {
+            self.0.push(format!("{line} is not within {:.1}", 100.0 * tolerance));
+        }
+    }
+
+    #[track_caller]
+    fn assert_all_near(self) {
+        assert!(self.0.is_empty(), "{}", self.0.join("\n"));
+    }
+}
+
 #[track_caller]
 fn assert_near(what: &str, ours: f64, expected: f64, tolerance: f64) {
-    let error = if ours == expected { 0.0 } else { ours / expected - 1.0 };
-    println!("{what}: {ours:.3} against {expected:.3} ({:+.2} %)", 100.0 * error);
-    assert!(
-        error.abs() <= tolerance,
-        "{what}: {ours} is not within {} % of {expected}",
-        100.0 * tolerance
-    );
+    let mut comparisons = Comparisons::default();
+    comparisons.add(what, ours, expected, tolerance);
+    comparisons.assert_all_near();
 }

@@ -2,16 +2,16 @@
 
 use airtap::{Report, Scenario, Simulation};
 
-use crate::{assert_near, flow_mbps, simulate, total_mbps};
+use crate::{assert_near, flow_mbps, radio, simulate, total_mbps};
 
 /// 1472 bytes per DIFS, 7.5 slots, data, SIFS and Ack: 34 + 67.5 + 248 + 16 + 28 us.
 const ONE_SENDER_MBPS: f64 = 1472.0 * 8.0 / 393.5;
 
-fn two_cells(standard: &str, channels: [u8; 2], metres_apart: u32) -> Report {
+fn two_cells(keys: &str, channels: [u8; 2], metres_apart: u32) -> Report {
     let cell = |number: usize| {
         let (channel, x) = (channels[number], number as u32 * metres_apart);
         format!(
-            "[networks.cell{number}]\ntype = 'wifi'\nstandard = '{standard}'\nrate = '54Mbps'\nchannel = {channel}
+            "[networks.cell{number}]\ntype = 'wifi'\n{keys}\nchannel = {channel}
              [nodes.ap{number}]\njoin.cell{number}.role = 'ap'\nposition = [{x}, 0]
              [nodes.sta{number}]\njoin = 'cell{number}'\nposition = [{x}, 1]
              [[traffic]]\ntype = 'udp'\nfrom = 'sta{number}'\nto = 'ap{number}'\nrate = 'max'\n"
@@ -22,16 +22,57 @@ fn two_cells(standard: &str, channels: [u8; 2], metres_apart: u32) -> Report {
 
 #[test]
 fn cells_share_a_channel_only_where_they_overlap_in_space_and_frequency() {
-    for (what, report, share) in [
-        ("same channel", two_cells("802.11a", [36, 36], 1), 0.5),
-        ("overlapping channels", two_cells("802.11g", [1, 2], 1), 0.5),
-        ("separate channels", two_cells("802.11a", [36, 40], 1), 1.0),
-        ("separate channels at 2.4 GHz", two_cells("802.11g", [1, 6], 1), 1.0),
-        ("far apart", two_cells("802.11a", [36, 36], 500), 1.0),
+    const LEGACY: &str = "rate = '54Mbps'";
+    // With RTS, since two colliding A-MPDUs waste a tenth of the air. The table's one sender has
+    // 455.8 Mbit/s in 1084 us, to which RTS and CTS add 128.
+    const AX: &str = "mcs = 11\nmax_ampdu = 65535\nrts_threshold = 0";
+    const ONE_AX_SENDER_MBPS: f64 = 455.8 * 1084.0 / (1084.0 + 128.0);
+    for (what, report, expected) in [
+        ("same channel", two_cells(LEGACY, [36, 36], 1), ONE_SENDER_MBPS / 2.0),
+        ("overlapping channels", two_cells(LEGACY, [1, 2], 1), ONE_SENDER_MBPS / 2.0),
+        ("separate channels", two_cells(LEGACY, [36, 40], 1), ONE_SENDER_MBPS),
+        ("separate channels at 2.4 GHz", two_cells(LEGACY, [1, 6], 1), ONE_SENDER_MBPS),
+        ("far apart", two_cells(LEGACY, [36, 36], 500), ONE_SENDER_MBPS),
+        ("same 80 MHz", two_cells(AX, [36, 36], 0), ONE_AX_SENDER_MBPS / 2.0),
+        ("same 80 MHz, other primary", two_cells(AX, [36, 44], 0), ONE_AX_SENDER_MBPS / 2.0),
+        ("separate 80 MHz", two_cells(AX, [42, 58], 1), ONE_AX_SENDER_MBPS),
     ] {
-        (0..2).for_each(|flow| {
-            assert_near(what, flow_mbps(&report, flow), share * ONE_SENDER_MBPS, 0.06)
+        (0..2).for_each(|flow| assert_near(what, flow_mbps(&report, flow), expected, 0.06));
+    }
+}
+
+#[test]
+fn goodput_falls_with_distance_to_zero_and_comes_back() {
+    const METRES: [u32; 9] = [2, 10, 15, 25, 40, 50, 80, 25, 2];
+    let moves = METRES.iter().zip(0..).map(|(x, step)| {
+        format!("{{ at = '{}s', set = {{ nodes.phone.position = [{x}, 0] }} }},", 2 * step)
+    });
+    let moves: String = moves.collect();
+    for (from, to) in [("phone", "router"), ("router", "phone")] {
+        let text = format!(
+            "duration = '18s'
+             networks.home = {{ type = 'wifi', width = '40MHz' }}
+             nodes.router.join.home.role = 'ap'
+             nodes.phone.join = 'home'
+             traffic = [{{ type = 'udp', from = '{from}', to = '{to}', rate = 'max' }}]
+             events = [{moves}]"
+        );
+        let mut simulation = Simulation::new(&Scenario::parse(&text).unwrap()).unwrap();
+        let mut received_after_a_second = || {
+            simulation.advance(std::time::Duration::from_millis(1000));
+            simulation.report().flows[0].received_packets
+        };
+        // The second of the two seconds at each place.
+        let packets = METRES.map(|_| {
+            let before = received_after_a_second();
+            received_after_a_second() - before
         });
+        assert!(
+            packets[..7].is_sorted_by(|near, far| near > far) && packets[6] == 0,
+            "{packets:?}"
+        );
+        assert_near("back at 25 m", packets[7] as f64, packets[3] as f64, 0.1);
+        assert_near("back at 2 m", packets[8] as f64, packets[0] as f64, 0.1);
     }
 }
 
@@ -54,11 +95,7 @@ fn a_station_leaves_after_ten_missed_beacons_and_comes_back() {
         let report = simulation.report();
         let frames = report.frames;
         assert_eq!(frames.entered, frames.delivered + frames.in_flight + frames.dropped);
-        (
-            report.interfaces[1].radio.unwrap().associated.unwrap(),
-            report.flows[0].received_packets,
-            report,
-        )
+        (radio(&report, "phone").associated.unwrap(), report.flows[0].received_packets, report)
     };
     let (associated, near, _) = after(2001);
     assert!(associated && near > 4000);
@@ -87,8 +124,7 @@ fn a_lost_ack_causes_a_retry_but_no_duplicate() {
          nodes.phone = { position = [10, 0], join.home = { rate = '54Mbps', noise_figure = '33.7dB' } }
          traffic = [{ type = 'udp', from = 'phone', to = 'router', rate = '1Mbps', size = 1250, stop = '10s' }]",
     );
-    let (receiver, sender) =
-        (report.interfaces[0].radio.unwrap(), report.interfaces[1].radio.unwrap());
+    let (receiver, sender) = (radio(&report, "router"), radio(&report, "phone"));
     assert!(sender.failed_attempts > 100 && receiver.duplicates > 100, "{report}");
     assert_eq!((report.flows[0].sent_packets, report.flows[0].received_packets), (1000, 1000));
 }
@@ -116,7 +152,7 @@ fn two_hundred_stations_associate_within_a_second() {
     assert!(
         report.interfaces[1..]
             .iter()
-            .all(|interface| interface.radio.unwrap().associated == Some(true))
+            .all(|interface| interface.radio.as_ref().unwrap().associated == Some(true))
     );
 }
 

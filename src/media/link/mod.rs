@@ -6,7 +6,7 @@ use std::any::Any;
 use std::collections::VecDeque;
 
 use super::transmit_queue::TransmitQueue;
-use super::{Medium, NetworkModel, Outlet, Port, Site};
+use super::{Medium, NetworkModel, Offer, Outlet, Port, Room, Site};
 use crate::engine::{InterfaceId, Random, Span, Time};
 use crate::wire::{DropCause, Packet};
 pub(super) use settings::KIND;
@@ -33,7 +33,7 @@ impl Link {
     fn new(settings: Settings, site: &Site<'_>) -> Self {
         let direction = |port: Port| Direction {
             receiver: site.members[1 - port].interface,
-            queue: TransmitQueue::new(site.members[port].interface, settings.queue_limit()),
+            queue: TransmitQueue::new(settings.queue_limit()),
             transmitting_until: Time::ZERO,
             rate_carry: 0,
             in_flight: VecDeque::new(),
@@ -94,7 +94,7 @@ impl Medium for Link {
     fn advance(&mut self, outlet: &mut Outlet) {
         for direction in &mut self.directions {
             while direction.transmitting_until <= outlet.now
-                && let Some(packet) = direction.queue.pop(outlet)
+                && let Some((_, packet)) = direction.queue.pop(outlet)
             {
                 direction.transmit(packet, &self.settings, outlet);
             }
@@ -110,8 +110,12 @@ impl Medium for Link {
         self.earliest(self.settings.delay - self.settings.jitter)
     }
 
-    fn poll_room(&mut self, port: Port, length: usize) -> bool {
-        self.directions[port].queue.poll_room(length)
+    fn poll_room(&mut self, port: Port, offer: &Offer) -> Room {
+        if self.directions[port].queue.poll_room(offer, usize::MAX) {
+            Room::Yes
+        } else {
+            Room::NotForAny
+        }
     }
 
     fn held(&self) -> usize {

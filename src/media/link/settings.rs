@@ -114,10 +114,6 @@ impl NetworkModel for Settings {
         self.rate.0
     }
 
-    fn can_bridge(&self, _member: usize) -> bool {
-        true
-    }
-
     fn install(&self, site: &Site<'_>, media: &mut Media) -> (MediumId, Port) {
         (media.push(Box::new(Link::new(*self, site))), 0)
     }

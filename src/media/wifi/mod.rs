@@ -1,8 +1,8 @@
 //! Packet-level IEEE 802.11. Clause numbers are those of IEEE 802.11-2016.
 //!
 //! All Wi-Fi networks run in one medium, the `Air`, since their channels may overlap. Each
-//! interface is a `Station` (queues, association, relaying) that sends through its `Radio`s, one
-//! a link (reception, channel access, frame exchanges).
+//! interface is a `Station` (queues, peers, rate control) that sends through a `Radio`
+//! (reception, channel access, frame exchanges).
 
 mod air;
 mod estimate;

@@ -7,9 +7,9 @@ use serde::Deserialize;
 
 use super::air::Air;
 use super::estimate;
-use super::phy::{Channel, Standard};
+use super::phy::{Band, Format, Standard};
 use super::rate_control::Policy;
-use super::settings::InterfaceSettings;
+use super::settings::{Basics, InterfaceSettings, find_channel};
 use crate::engine::settings::{Problem, Section};
 use crate::engine::units::{BitRate, Bytes, Hertz};
 use crate::media::{Kind, Media, MediumId, Member, NetworkModel, Port, RadioLink, Site};
@@ -21,13 +21,16 @@ pub(in crate::media) const KIND: Kind =
 const MTU_RANGE: std::ops::RangeInclusive<u64> = 68..=2296;
 /// The largest association ID (9.4.1.8).
 const MOST_STATIONS: usize = 2007;
+const NETWORK_KEYS: [&str; 4] = ["mode", "band", "mtu", "distribution"];
+const CLIENT_KEYS: [&str; 4] = ["scan", "roam_threshold", "roam_margin", "roam_gap"];
 
 #[derive(Debug)]
 pub(super) struct Network {
     pub mtu: usize,
-    /// `None` in an ad hoc network.
-    pub ap: Option<usize>,
+    /// None in an ad hoc network.
+    pub aps: Vec<usize>,
     pub members: Vec<InterfaceSettings>,
+    distribution: Option<Distribution>,
     shared: InterfaceSettings,
 }
 
@@ -37,6 +40,16 @@ enum Mode {
     #[default]
     Infrastructure,
     Adhoc,
+}
+
+/// What carries frames between the APs of one network.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename = "distribution", rename_all = "lowercase")]
+enum Distribution {
+    /// The network itself, at once and without limit.
+    Ideal,
+    /// Whatever their nodes are bridged to.
+    Wired,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Deserialize)]
@@ -56,12 +69,18 @@ struct NetworkKeys {
     band: Option<Hertz>,
     channel: Option<u8>,
     mtu: Option<Bytes>,
+    distribution: Option<Distribution>,
+    // These two only hint at the standard and the band here.
+    rate: Option<BitRate>,
+    width: Option<Hertz>,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct MemberKeys {
     role: Role,
+    standard: Option<String>,
+    channel: Option<u8>,
 }
 
 fn read(
@@ -69,67 +88,166 @@ fn read(
     members: &mut [Section<'_>],
 ) -> Result<Arc<dyn NetworkModel>, Problem> {
     let keys: NetworkKeys = network.read()?;
-    let standard = keys.standard.as_deref().map_or(Ok(Standard::A), Standard::named);
-    let standard = standard.map_err(|problem| problem.at(network.origin_of("standard")))?;
-    let channel = read_channel(&keys, standard, network)?;
-    let shared = InterfaceSettings::read(network, &[], standard, channel)?;
+    let member_keys =
+        members.iter_mut().map(Section::read).collect::<Result<Vec<MemberKeys>, _>>()?;
+    let first_channel = keys.channel.or(member_keys.iter().find_map(|member| member.channel));
+    let (standard, band) = standard_and_band(&keys, first_channel, network)?;
+    let mut standards = Vec::new();
+    for (member, own) in members.iter().zip(&member_keys) {
+        let own = named_standard(own.standard.as_deref(), member)?.unwrap_or(standard);
+        if !own.bands().contains(&band) {
+            return Err(member.problem(
+                "standard",
+                format!("{own} does not work at {band}, this network's band"),
+            ));
+        }
+        standards.push(own);
+    }
+    let has_dsss_member = standards.contains(&Standard::B);
+    let basics = Basics { standard, band, has_dsss_member };
+    let channel_named = |basics, number| {
+        move |width, section: &Section<'_>| {
+            find_channel(basics, width, number)
+                .map_err(|problem| problem.at(section.origin_of("channel")))
+        }
+    };
+    let shared =
+        InterfaceSettings::read(network, &[], basics, channel_named(basics, keys.channel))?;
     network.finish()?;
+
+    let aps: Vec<usize> =
+        (0..members.len()).filter(|&at| member_keys[at].role == Role::Ap).collect();
+    let mut settings = Vec::new();
+    for ((member, own), standard) in members.iter_mut().zip(&member_keys).zip(standards) {
+        check_role(member, own.role, keys.mode)?;
+        let basics = Basics { standard, ..basics };
+        let channel_for = |width, section: &Section<'_>| match own.channel {
+            None if own.role == Role::Station || width <= shared.channel.width() => {
+                Ok(shared.channel.narrowed(width))
+            }
+            number => channel_named(basics, number.or(Some(shared.channel.number)))(width, section),
+        };
+        let mut own = InterfaceSettings::read(member, network.entries(), basics, channel_for)?;
+        if keys.mode == Mode::Adhoc {
+            own.transceiver.width = own.channel.width();
+        }
+        settings.push(own);
+        member.finish()?;
+    }
     let mtu = keys.mtu.map_or(1500, |mtu| mtu.0);
+    check_network(network, mtu, keys.mode, aps.len(), members.len())?;
+    Ok(Arc::new(Network {
+        mtu: mtu as usize,
+        aps,
+        members: settings,
+        distribution: keys.distribution,
+        shared,
+    }))
+}
+
+fn named_standard(name: Option<&str>, section: &Section<'_>) -> Result<Option<Standard>, Problem> {
+    name.map(Standard::named)
+        .transpose()
+        .map_err(|problem| problem.at(section.origin_of("standard")))
+}
+
+/// Either may be left out, and then follows from the other keys.
+fn standard_and_band(
+    keys: &NetworkKeys,
+    channel: Option<u8>,
+    network: &Section<'_>,
+) -> Result<(Standard, Band), Problem> {
+    let is_named = |band: &Band| {
+        keys.band.is_some_and(|named| (named.0 / 1e9 - band.gigahertz()).abs() < 1e-6)
+    };
+    let hinted = match (keys.band, channel) {
+        (Some(_), _) => Standard::Be.bands().iter().copied().find(is_named),
+        _ if keys.width == Some(Hertz(320e6)) => Some(Band::Six),
+        (_, Some(..=14)) => Some(Band::TwoPointFour),
+        _ => None,
+    };
+    let is_dsss = |rate: BitRate| {
+        Format::Dsss.rates().iter().any(|&own| u64::from(own) * 500_000 == rate.bits_per_second())
+    };
+    let standard = named_standard(keys.standard.as_deref(), network)?.unwrap_or(match keys.rate {
+        None => Standard::Ax,
+        Some(rate) if is_dsss(rate) => Standard::B,
+        Some(_) if hinted == Some(Band::TwoPointFour) => Standard::G,
+        Some(_) => Standard::A,
+    });
+    match hinted.filter(|band| standard.bands().contains(band)) {
+        Some(band) => Ok((standard, band)),
+        None if keys.band.is_none() => Ok((standard, standard.bands()[0])),
+        None => {
+            let bands: Vec<String> = standard.bands().iter().map(Band::to_string).collect();
+            let problem = network.problem("band", format!("{standard} has no such band"));
+            Err(problem.help(format!("the choices are: {}", bands.join(", "))))
+        }
+    }
+}
+
+fn refuse_any(section: &Section<'_>, keys: &[&str], why: &str) -> Result<(), Problem> {
+    let found = keys.iter().find(|key| section.has(key));
+    found.map_or(Ok(()), |key| Err(section.problem(key, format!("`{key}` {why}"))))
+}
+
+fn refuse_in_ad_hoc(section: &Section<'_>) -> Result<(), Problem> {
+    let keys = [&CLIENT_KEYS[..], &["missed_beacons", "distribution"]].concat();
+    refuse_any(section, &keys, "has no meaning in an ad hoc network")
+}
+
+/// Refuses the keys that would do nothing on this interface.
+fn check_role(member: &Section<'_>, role: Role, mode: Mode) -> Result<(), Problem> {
+    refuse_any(member, &NETWORK_KEYS, "is the same for a whole network: set it there")?;
+    match (mode, role) {
+        (Mode::Adhoc, Role::Ap) => Err(member.problem("role", "an ad hoc network has no AP")),
+        (Mode::Adhoc, _) => {
+            refuse_any(
+                member,
+                &["channel"],
+                "is the same for a whole ad hoc network: set it there",
+            )?;
+            refuse_in_ad_hoc(member)
+        }
+        (_, Role::Ap) => refuse_any(member, &CLIENT_KEYS, "is for a station, not an AP"),
+        (_, Role::Station) => {
+            refuse_any(member, &["channel", "scheduler"], "is for an AP, not a station")
+        }
+    }
+}
+
+fn check_network(
+    network: &Section<'_>,
+    mtu: u64,
+    mode: Mode,
+    aps: usize,
+    members: usize,
+) -> Result<(), Problem> {
     if !MTU_RANGE.contains(&mtu) {
         let (least, most) = MTU_RANGE.into_inner();
         return Err(network.problem("mtu", format!("Wi-Fi's MTU is from {least} to {most} bytes")));
     }
-    if members.len() > MOST_STATIONS + 1 {
-        return Err(network
-            .problem("type", format!("a Wi-Fi network has at most {MOST_STATIONS} stations")));
+    if members > MOST_STATIONS + 1 {
+        let message = format!("a Wi-Fi network has at most {} members", MOST_STATIONS + 1);
+        return Err(network.problem("type", message));
     }
-
-    let mut model = Network { mtu: mtu as usize, ap: None, members: Vec::new(), shared };
-    for (index, member) in members.iter_mut().enumerate() {
-        if let Some(key) =
-            ["standard", "mode", "band", "channel", "mtu"].into_iter().find(|key| member.has(key))
-        {
-            return Err(member
-                .problem(key, format!("`{key}` is the same for a whole network: set it there")));
-        }
-        let role = member.read::<MemberKeys>()?.role;
-        model.members.push(InterfaceSettings::read(member, network.entries(), standard, channel)?);
-        member.finish()?;
-        if role == Role::Ap && keys.mode == Mode::Adhoc {
-            return Err(member.problem("role", "an ad hoc network has no AP"));
-        }
-        if role == Role::Ap && model.ap.replace(index).is_some() {
-            return Err(member
-                .problem("role", "this network has an AP already")
-                .help("give each AP a network of its own"));
+    match mode {
+        Mode::Adhoc => refuse_in_ad_hoc(network),
+        _ if aps > 0 => Ok(()),
+        _ => {
+            let help =
+                "give one node's interface `role = \"ap\"`, or the network `mode = \"adhoc\"`";
+            Err(network.problem("type", "this Wi-Fi network has no AP").help(help))
         }
     }
-    if model.ap.is_none() && keys.mode == Mode::Infrastructure {
-        let help = "give one node's interface `role = \"ap\"`, or the network `mode = \"adhoc\"`";
-        return Err(network.problem("type", "this Wi-Fi network has no AP").help(help));
-    }
-    Ok(Arc::new(model))
 }
 
-fn read_channel(
-    keys: &NetworkKeys,
-    standard: Standard,
-    network: &Section<'_>,
-) -> Result<Channel, Problem> {
-    let gigahertz = if standard == Standard::A { 5.0 } else { 2.4 };
-    if keys.band.is_some_and(|band| (band.0 / 1e9 - gigahertz).abs() > 1e-6) {
-        return Err(
-            network.problem("band", format!("{standard} has only the {gigahertz} GHz band"))
-        );
+impl Network {
+    /// Unless it is said: if two APs or more are ports of bridges.
+    pub fn is_wired(&self, is_bridge_port: &dyn Fn(usize) -> bool) -> bool {
+        let is_bridged = || self.aps.iter().filter(|&&ap| is_bridge_port(ap)).count() > 1;
+        self.distribution.map_or_else(is_bridged, |chosen| chosen == Distribution::Wired)
     }
-    let channels = Channel::all(standard);
-    let number = keys.channel.unwrap_or(channels[0].number);
-    channels.iter().copied().find(|channel| channel.number == number).ok_or_else(|| {
-        let numbers: Vec<String> =
-            channels.iter().map(|channel| channel.number.to_string()).collect();
-        let problem = network.problem("channel", format!("{standard} has no channel {number}"));
-        problem.help(format!("the choices are: {}", numbers.join(", ")))
-    })
 }
 
 impl NetworkModel for Network {
@@ -138,24 +256,31 @@ impl NetworkModel for Network {
     }
 
     fn describe(&self) -> String {
-        let radio = &self.shared.radio;
-        let mode = if self.ap.is_some() { "" } else { " ad hoc" };
-        let rate = match radio.rate_control {
-            Policy::Pinned(rate) => format!("pinned to {}", rate.bit_rate()),
-            Policy::Adaptive(algorithm) => format!("rate control {}", algorithm.name),
+        let InterfaceSettings { transceiver: radio, rate_control, .. } = self.shared;
+        let mut numbers: Vec<u8> =
+            self.aps.iter().map(|&ap| self.members[ap].channel.number).collect();
+        numbers.extend(self.aps.is_empty().then_some(self.shared.channel.number));
+        numbers.sort_unstable();
+        numbers.dedup();
+        let channels = numbers.iter().map(u8::to_string).collect::<Vec<_>>().join(" and ");
+        let mode = if self.aps.is_empty() { " ad hoc" } else { "" };
+        let top = rate_control.top_mode(&radio);
+        let rate = match rate_control {
+            Policy::Pinned(_) => format!("pinned to {top}"),
+            Policy::Adaptive(algorithm) => format!("{} up to {top}", algorithm.name),
+            Policy::Default => {
+                format!("{} up to {top}", Policy::default_algorithm(radio.standard.is_ht()).name)
+            }
         };
-        format!(
-            "{}{mode}, channel {}, {rate}, queue {}",
-            radio.standard, radio.channel.number, self.shared.queue
-        )
+        format!("{}{mode}, {} channel {channels}, {rate}", radio.standard, radio.band)
     }
 
     fn capacity(&self, member: usize) -> Option<BitRate> {
-        Some(self.members[member].radio.top_rate().bit_rate())
+        Some(self.members[member].top_rate)
     }
 
-    fn can_bridge(&self, member: usize) -> bool {
-        self.ap == Some(member)
+    fn separate_members(&self, is_bridge_port: &dyn Fn(usize) -> bool) -> &[usize] {
+        if self.is_wired(is_bridge_port) { &self.aps } else { &[] }
     }
 
     fn radio_links(&self, members: &[Member]) -> Vec<RadioLink> {

@@ -7,10 +7,10 @@ mod settings;
 
 use crate::engine::{Arena, InterfaceId, NodeId, Span, SpanHistogram, Time, typed_index};
 use crate::wire::icmp::Echo;
-use crate::wire::ip::{Envelope, Header};
+use crate::wire::ip::{self, Envelope, Header};
 use crate::wire::udp::Datagram;
 use crate::wire::{Buffer, Packet, Pool, ethernet};
-pub(crate) use settings::Pattern;
+pub(crate) use settings::{Dscp, Pattern};
 
 typed_index!(
     /// A flow, in the order of the scenario with groups expanded.
@@ -28,6 +28,7 @@ pub(crate) struct FlowPlan {
     pub to: NodeId,
     pub envelope: Envelope,
     pub pattern: Pattern,
+    pub dscp: u8,
     /// `None`: when the network is ready.
     pub start: Option<Time>,
     /// Added to the start, so that flows do not send in step.
@@ -92,7 +93,7 @@ impl Flows {
         flow.counts.sent_packets += u64::from(now >= self.counted_from);
         let (label, stamp) =
             (FIRST_LABEL + usize::from(id) as u16, now.since_start().as_nanos().to_be_bytes());
-        match flow.plan.pattern {
+        let mut packet = match flow.plan.pattern {
             Pattern::Udp { size, port, .. } => {
                 let datagram =
                     Datagram { source_port: label, destination_port: port, payload_length: size };
@@ -105,7 +106,11 @@ impl Flows {
                     Echo { identifier: label, sequence: flow.packets_made as u16, data: &data };
                 Packet::copy_of(&echo.request(&flow.plan.envelope), pool)
             }
+        };
+        if flow.plan.dscp != 0 {
+            ip::set_dscp(&mut packet, flow.plan.dscp);
         }
+        packet
     }
 
     fn labelled(&self, label: u16) -> Option<(FlowId, &FlowPlan)> {

@@ -1,27 +1,35 @@
 //! MAC frames: their kinds, their sizes, and the header fields that receivers act on.
 
-use super::StationId;
+use super::{Management, StationId, Tid};
 use crate::engine::{NetworkId, Span};
-use crate::media::wifi::phy::{Mode, Standard};
+use crate::media::wifi::phy::{Mode, Ppdu};
 use crate::wire::ethernet;
 
-/// 9.3.1.2 to 9.3.1.4.
-pub(in super::super) const RTS_BYTES: u32 = 20;
-pub(in super::super) const CTS_BYTES: u32 = 14;
-pub(in super::super) const ACK_BYTES: u32 = 14;
-/// A three-address header and the FCS (9.3.2.1, 9.3.3.2).
-const HEADER_AND_FCS: u32 = 24 + 4;
+/// 9.3.1.2 to 9.3.1.8.
+pub(super) const RTS_BYTES: u32 = 20;
+pub(super) const CTS_BYTES: u32 = 14;
+pub(super) const ACK_BYTES: u32 = 14;
+pub(super) const CF_END_BYTES: u32 = 20;
+pub(super) const BLOCK_ACK_REQUEST_BYTES: u32 = 24;
+/// A three-address header and the FCS, and what may be added to it (9.3.2.1, 9.3.3.2).
+pub(super) const HEADER_AND_FCS: u32 = 24 + 4;
+pub(super) const QOS_CONTROL: u32 = 2;
+pub(super) const FOURTH_ADDRESS: u32 = 6;
+/// Before each MPDU of an A-MPDU (9.7.1), and each MSDU of an A-MSDU (9.3.2.2.2).
+pub(super) const DELIMITER: u32 = 4;
+pub(super) const SUBFRAME_HEADER: u32 = 14;
 const LLC_SNAP: u32 = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in super::super) enum FrameKind {
     Data,
-    Beacon,
-    AssociationRequest,
-    AssociationResponse,
+    Management(Management),
+    BlockAckRequest,
     Rts,
     Cts,
     Ack,
+    BlockAck,
+    CfEnd,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,76 +39,109 @@ pub(in super::super) enum Target {
     Everyone(NetworkId),
 }
 
-/// The header of a frame on the air. A data frame's packet stays with its sender until the
-/// receiver has decoded the frame.
+/// A PPDU as those who hear it know it. A data frame's packets stay with its sender until the
+/// receiver has decoded them.
 #[derive(Clone, Copy, Debug)]
 pub(in super::super) struct Frame {
     pub kind: FrameKind,
     pub from: StationId,
     pub to: Target,
     pub mode: Mode,
+    /// Of the PSDU.
     pub bytes: u32,
-    /// The Duration field: how long the exchange goes on after this frame (9.2.5).
+    pub mpdus: u16,
+    pub tid: Tid,
+    /// The size of the BlockAck that it asks for; zero for an Ack.
+    pub block_ack_bytes: u8,
+    /// Tells one transmission of a flow from the next.
+    pub serial: u16,
+    /// In a response: the SINR of the frame that it answers. No real frame carries this.
+    pub reported_sinr: f32,
+    pub airtime: Span,
+    /// The Duration field: how long the medium is kept after this frame (9.2.5).
     pub reserves: Span,
-    pub sequence: u16,
-    pub is_retry: bool,
+}
+
+impl Ppdu for Frame {
+    fn mode(&self) -> Mode {
+        self.mode
+    }
+}
+
+impl FrameKind {
+    /// Whether packets can leave the network when such a frame arrives.
+    pub fn may_release_packets(self) -> bool {
+        matches!(
+            self,
+            Self::Data | Self::BlockAckRequest | Self::Management(Management::AssociationResponse)
+        )
+    }
 }
 
 impl Frame {
-    pub fn airtime(&self) -> Span {
-        self.mode.airtime(self.bytes)
-    }
-
-    /// The CTS or Ack that `responder` sends a SIFS after this frame (9.2.5.7).
-    pub fn response(&self, responder: StationId, sifs: Span) -> Frame {
-        let (kind, bytes) = match self.kind {
-            FrameKind::Rts => (FrameKind::Cts, CTS_BYTES),
-            _ => (FrameKind::Ack, ACK_BYTES),
-        };
-        let mode = self.mode.of_response();
-        let reserves = self.reserves - sifs - mode.airtime(bytes);
-        Frame {
+    /// One MPDU that reserves nothing.
+    pub(super) fn new(
+        kind: FrameKind,
+        from: StationId,
+        to: Target,
+        mode: Mode,
+        bytes: u32,
+    ) -> Self {
+        Self {
             kind,
-            from: responder,
-            to: Target::Station(self.from),
+            from,
+            to,
             mode,
             bytes,
-            reserves,
-            ..*self
+            mpdus: 1,
+            tid: Tid::default(),
+            block_ack_bytes: 0,
+            serial: 0,
+            reported_sinr: 0.0,
+            airtime: mode.airtime(bytes),
+            reserves: Span::ZERO,
         }
     }
 
-    /// The RTS that protects this frame (9.2.5.2).
-    pub fn rts(&self, mode: Mode, sifs: Span) -> Frame {
-        let cts = mode.of_response().airtime(CTS_BYTES);
-        let reserves = sifs + cts + sifs + self.airtime() + self.reserves;
-        Frame { kind: FrameKind::Rts, mode, bytes: RTS_BYTES, reserves, ..*self }
+    /// The kind and size of the frame that answers this one.
+    pub(super) fn awaited(&self) -> Option<(FrameKind, u32)> {
+        match (self.to, self.kind) {
+            (Target::Everyone(_), _) => None,
+            (_, FrameKind::Cts | FrameKind::Ack | FrameKind::BlockAck | FrameKind::CfEnd) => None,
+            (_, FrameKind::Rts) => Some((FrameKind::Cts, CTS_BYTES)),
+            _ if self.block_ack_bytes > 0 => {
+                Some((FrameKind::BlockAck, self.block_ack_bytes.into()))
+            }
+            _ => Some((FrameKind::Ack, ACK_BYTES)),
+        }
+    }
+
+    /// From the end of this frame to the end of its answer.
+    pub(super) fn response_time(&self, sifs: Span) -> Span {
+        self.awaited()
+            .map_or(Span::ZERO, |(_, bytes)| sifs + self.mode.of_response().airtime(bytes))
+    }
+
+    /// What `responder` sends a SIFS after this frame, if anything (9.2.5.7).
+    pub(super) fn response(&self, responder: StationId, sifs: Span) -> Option<Frame> {
+        let (kind, bytes) = self.awaited()?;
+        let frame =
+            Self::new(kind, responder, Target::Station(self.from), self.mode.of_response(), bytes);
+        Some(Self { reserves: self.reserves - sifs - frame.airtime, ..frame })
+    }
+
+    /// The station whose turn this frame is part of.
+    pub(super) fn txop_holder(&self) -> StationId {
+        match (self.kind, self.to) {
+            (FrameKind::Cts | FrameKind::Ack | FrameKind::BlockAck, Target::Station(holder)) => {
+                holder
+            }
+            _ => self.from,
+        }
     }
 }
 
-/// The size of the MPDU that carries an Ethernet frame.
-pub(in super::super) fn data_bytes(ethernet_length: usize) -> u32 {
-    HEADER_AND_FCS + LLC_SNAP + (ethernet_length - ethernet::HEADER) as u32
-}
-
-/// The size of a management frame with the elements that the standard requires (9.3.3.3,
-/// 9.3.3.6 and 9.3.3.7). An element has two bytes before its content.
-pub(super) fn management_bytes(kind: FrameKind, standard: Standard, ssid_length: usize) -> u32 {
-    const LONGEST_SSID: usize = 32;
-    const RATES_PER_ELEMENT: u32 = 8;
-    const TIM: u32 = 6;
-    let ssid = 2 + ssid_length.min(LONGEST_SSID) as u32;
-    let count = standard.rates().len() as u32;
-    let rates = count + 2 * count.div_ceil(RATES_PER_ELEMENT);
-    let dsss_and_erp = match standard {
-        Standard::A => 0,
-        Standard::B => 3,
-        Standard::G => 6,
-    };
-    HEADER_AND_FCS
-        + match kind {
-            FrameKind::Beacon => 12 + ssid + rates + dsss_and_erp + TIM,
-            FrameKind::AssociationRequest => 4 + ssid + rates,
-            _ => 6 + rates,
-        }
+/// The size of the MSDU that carries an Ethernet frame.
+pub(super) fn msdu_bytes(ethernet_length: usize) -> u32 {
+    LLC_SNAP + (ethernet_length - ethernet::HEADER) as u32
 }

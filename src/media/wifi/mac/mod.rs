@@ -1,12 +1,24 @@
 //! The MAC: frames, channel access, frame exchanges, and the station above them.
 
 mod access;
+mod category;
+mod client;
+mod exchange;
+mod flow;
 mod frame;
-mod membership;
+mod management;
+mod peer;
 mod radio;
+mod reorder;
+mod scheduler;
 mod station;
+mod terms;
 
-pub(super) use frame::{ACK_BYTES, CTS_BYTES, Frame, FrameKind, RTS_BYTES, Target, data_bytes};
-pub(super) use membership::Membership;
+pub(super) use category::{Category, Contention, Edca, Tid};
+pub(super) use client::{Client, Duty, Roaming, Scan, ScanList};
+pub(super) use frame::{Frame, FrameKind, Target};
+pub(super) use management::Management;
 pub(super) use radio::{Radio, RadioId};
-pub(super) use station::{Station, StationId};
+pub(super) use scheduler::Discipline;
+pub(super) use station::{Role, Station, StationId};
+pub(super) use terms::{Step, Terms};

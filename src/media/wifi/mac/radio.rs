@@ -1,15 +1,16 @@
-//! One link of a station: it listens, contends, and runs one frame exchange at a time.
+//! One link of a station: it listens, contends, and runs the frame exchanges of its turns.
 
-use std::collections::BTreeMap;
+use std::ops::Range;
 
-use super::access::{Access, Category};
-use super::station::Outcome;
-use super::{ACK_BYTES, CTS_BYTES, Frame, FrameKind, Station, StationId, Target};
+use super::access::Access;
+use super::exchange::{Opportunity, Plan, Settled};
+use super::flow::Outcome;
+use super::frame::{CF_END_BYTES, CTS_BYTES};
+use super::{Category, Frame, FrameKind, Station, StationId, Target};
 use crate::engine::{NetworkId, Random, Span, Time, typed_index};
 use crate::media::Outlet;
-use crate::media::wifi::phy::{Indication, Receiver, Signal};
-use crate::media::wifi::rate_control::RateControl;
-use crate::media::wifi::settings::RadioSettings;
+use crate::media::wifi::phy::{Channel, Format, Indication, Mode, Receiver, Signal, Timing};
+use crate::media::wifi::settings::InterfaceSettings;
 
 typed_index!(
     /// A radio within the air.
@@ -19,48 +20,105 @@ typed_index!(
 pub(in super::super) struct Radio {
     pub station: StationId,
     pub network: NetworkId,
-    pub settings: RadioSettings,
+    timing: Timing,
     receiver: Receiver<Frame>,
     access: Access,
-    exchange: Option<Exchange>,
-    /// A frame that follows another after SIFS, whatever the carrier.
-    follow_up: Option<(Time, Frame)>,
-    /// A frame for this station that has just ended.
+    /// When the turn needs its next step; never, if there is none.
+    deadline: Time,
+    /// When `response` goes, a SIFS after the frame that it answers and whatever the carrier.
+    responds_at: Time,
+    response: Option<Frame>,
+    turn: Option<Turn>,
+    /// A frame for this station that has just ended, and may be garbled.
     inbox: Option<Signal<Frame>>,
-    rate_controls: BTreeMap<StationId, Box<dyn RateControl>>,
-    rate_draws: Random,
+    /// For the air's accounts.
+    pub settled: Option<Settled>,
 }
 
+/// A TXOP, or one exchange.
 #[derive(Clone, Copy)]
-struct Exchange {
+struct Turn {
     category: Category,
-    /// The frame that the exchange is there to deliver.
-    frame: Frame,
-    /// `None` for a group frame, which is done when it ends.
-    awaited: Option<FrameKind>,
-    deadline: Time,
-    /// A frame had begun by the timeout, and its end will tell (10.3.2.9).
-    is_overtime: bool,
+    width: u16,
+    /// The end of a TXOP.
+    ends: Option<Time>,
+    /// The latest exchange, and when it began.
+    plan: Plan,
+    began: Time,
+    phase: Phase,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    /// `is_overtime` if a frame had begun by the timeout, whose end will tell (10.3.2.9).
+    Awaiting { answer: FrameKind, is_overtime: bool },
+    /// The SIFS after a CTS.
+    Cleared,
+    /// A group frame is on the air.
+    Sending,
+    /// The SIFS after an exchange.
+    Between,
 }
 
 impl Radio {
     pub fn new(
         station: StationId,
         network: NetworkId,
-        settings: RadioSettings,
+        settings: &InterfaceSettings,
         stream: impl Fn(&str) -> Random,
     ) -> Self {
+        let InterfaceSettings { sensitivity, transceiver, channel, timing, .. } = *settings;
         Self {
             station,
             network,
-            settings,
-            receiver: Receiver::new(settings.sensitivity, stream("reception")),
-            access: Access::new(settings.standard, stream("backoff")),
-            exchange: None,
-            follow_up: None,
+            timing,
+            receiver: Receiver::new(sensitivity, transceiver, channel, stream("reception")),
+            access: Access::new(settings, stream("backoff")),
+            deadline: Time::NEVER,
+            responds_at: Time::NEVER,
+            response: None,
+            turn: None,
             inbox: None,
-            rate_controls: BTreeMap::new(),
-            rate_draws: stream("rate control"),
+            settled: None,
+        }
+    }
+
+    pub fn channel(&self) -> Channel {
+        self.receiver.channel()
+    }
+
+    pub fn can_hear(&self, signal: &Signal<Frame>) -> bool {
+        self.receiver.can_hear(signal)
+    }
+
+    /// Goes to a channel, and drops a turn on another one.
+    pub fn tune(&mut self, channel: Channel, now: Time) {
+        self.listen(now);
+        if channel.primary != self.channel().primary {
+            self.break_off(now);
+            self.access.reset_nav();
+        }
+        self.receiver.tune(channel);
+    }
+
+    /// Neither sends nor receives for a while.
+    pub fn pause(&mut self, period: Range<Time>) {
+        self.listen(period.start);
+        self.break_off(period.start);
+        self.receiver.deafen_until(period.end);
+        self.access.on_own_transmission(period);
+    }
+
+    /// Makes the next frame draw a backoff, as on a medium of which nothing is known yet.
+    pub fn distrust_medium(&mut self, now: Time) {
+        self.listen(now);
+        self.access.on_carrier(now..now + self.timing.slot, false);
+    }
+
+    fn break_off(&mut self, now: Time) {
+        (self.response, self.responds_at, self.deadline) = (None, Time::NEVER, Time::NEVER);
+        if let Some(turn) = self.turn.take() {
+            self.access.end_turn(turn.category, now, false);
         }
     }
 
@@ -68,11 +126,19 @@ impl Radio {
         frame.to == Target::Station(self.station) || frame.to == Target::Everyone(self.network)
     }
 
+    /// Whether the radio must act when a frame ends: it is addressed, or may end a wait early.
+    fn attends_to(&self, frame: &Frame) -> bool {
+        self.is_addressed(frame)
+            || ((frame.kind == FrameKind::CfEnd || self.access.waits_out_eifs())
+                && !self.access.requested().is_empty())
+    }
+
     /// Takes a signal that is on its way. True if [`Self::next_event`] may now be earlier.
+    #[inline]
     pub fn announce(&mut self, signal: Signal<Frame>, now: Time) -> bool {
         self.listen(now);
         self.receiver.announce(signal);
-        self.is_addressed(&signal.content) || self.access.waits_out_eifs()
+        self.attends_to(&signal.ppdu)
     }
 
     /// Catches up with all that the radio has heard.
@@ -80,187 +146,250 @@ impl Radio {
         while let Some(indication) = self.receiver.poll(now) {
             match indication {
                 Indication::Busy { period, is_frame } => self.access.on_carrier(period, is_frame),
-                Indication::Garbled { end } => self.access.on_garbled_frame(end),
-                Indication::Received(signal) => self.on_good_frame(signal),
+                Indication::Ended(signal) if self.is_addressed(&signal.ppdu) => {
+                    self.inbox = Some(signal)
+                }
+                Indication::Ended(signal) => self.overhear(&signal),
             }
         }
     }
 
-    fn on_good_frame(&mut self, signal: Signal<Frame>) {
+    /// Draws whether the MPDU at `bytes` of the frame that has just ended came through.
+    #[inline]
+    pub fn survives(&mut self, bytes: Range<u32>, frame: &Frame) -> bool {
+        self.receiver.survives(bytes, frame.bytes)
+    }
+
+    /// The same for any of its MPDUs, which are taken to be of one size.
+    pub fn any_survives(&mut self, frame: &Frame) -> bool {
+        let size = frame.bytes / u32::from(frame.mpdus);
+        (0..frame.mpdus.into()).any(|at: u32| self.survives(at * size..(at + 1) * size, frame))
+    }
+
+    fn overhear(&mut self, &Signal { ppdu: ref frame, end, .. }: &Signal<Frame>) {
+        if !self.any_survives(frame) {
+            return self.access.on_garbled_frame(end);
+        }
         self.access.on_good_frame();
-        let Signal { content: frame, end, .. } = signal;
-        if self.is_addressed(&frame) {
-            self.inbox = Some(signal);
-            return;
+        if frame.kind == FrameKind::CfEnd {
+            return self.access.reset_nav();
         }
         let lapses = (frame.kind == FrameKind::Rts).then(|| {
             // NAVTimeout (10.3.2.4).
-            let standard = self.settings.standard;
             let cts = frame.mode.airtime(CTS_BYTES) + frame.mode.preamble();
-            end + (standard.sifs() + standard.slot()) * 2 + cts
+            end + (self.timing.sifs + self.timing.slot) * 2 + cts
         });
-        self.access.set_nav(end + frame.reserves, lapses);
+        self.access.set_nav(frame.txop_holder(), end + frame.reserves, lapses);
     }
 
     /// No later than the next time that the radio must act; it may turn out to be busy then.
     pub fn next_event(&self, now: Time) -> Time {
         let own =
-            self.exchange.map_or_else(|| self.access.next_access(), |exchange| exchange.deadline);
-        let follow_up = self.follow_up.map_or(Time::NEVER, |(time, _)| time);
-        let any_frame_matters = self.access.waits_out_eifs() && own != Time::NEVER;
-        let arrival =
-            self.receiver.next_end(now, |frame| any_frame_matters || self.is_addressed(frame));
-        own.min(follow_up).min(arrival).max(now)
+            if self.deadline == Time::NEVER { self.access.next_access() } else { self.deadline };
+        let arrival = self.receiver.next_end(now, |frame| self.attends_to(frame));
+        own.min(self.responds_at).min(arrival).max(now)
     }
 
-    /// When the next data frame for this station ends, at `from` or later.
-    pub fn next_data_arrival(&self, from: Time) -> Time {
-        let just_before = from - Span::nanos(1);
-        self.receiver.next_end(just_before, |frame| {
-            frame.kind == FrameKind::Data && self.is_addressed(frame)
-        })
+    /// When the next frame ends that may bring this station packets, at `from` or later.
+    pub fn next_release(&self, from: Time) -> Time {
+        let is_wanted =
+            |frame: &Frame| frame.kind.may_release_packets() && self.is_addressed(frame);
+        self.receiver.next_end(from - Span::nanos(1), is_wanted)
     }
 
-    /// Asks for the medium for each of the station's queues that has come to hold a frame. True
-    /// if there was one.
+    /// Asks for the medium for each category that has come to have a frame. True if there was one.
+    #[inline]
     pub fn contend(&mut self, station: &Station, now: Time) -> bool {
-        let mut has_asked = false;
-        for category in Category::ALL {
-            if !self.access.is_requested(category) && station.has_frame(category) {
-                self.listen(now);
-                self.access.request(category, now);
-                has_asked = true;
-            }
+        let newcomers = station.waiting().without(self.access.requested());
+        for category in newcomers {
+            self.listen(now);
+            self.access.request(category, now);
         }
-        has_asked
+        !newcomers.is_empty()
     }
 
-    /// Handles the frame that ends now, if any, and returns it unless it is a control frame.
-    pub fn receive(&mut self, station: &mut Station, outlet: &mut Outlet) -> Option<Frame> {
-        let now = outlet.now;
+    /// The frame for this station that ends now, if any. The caller finds out what came through,
+    /// and tells [`Self::on_garbled`] or [`Self::on_received`].
+    pub fn take_arrival(&mut self, now: Time) -> Option<Signal<Frame>> {
         self.listen(now);
-        let Signal { content: frame, power_mw, .. } = self.inbox.take()?;
-        station.latest_signal_mw = Some(power_mw);
-        let sifs = self.settings.standard.sifs();
-        let exchange = self.exchange.filter(|exchange| exchange.awaited == Some(frame.kind));
-        match (frame.kind, exchange) {
-            (FrameKind::Ack, Some(_)) => self.end_exchange(Outcome::Delivered, station, outlet),
-            (FrameKind::Cts, Some(Exchange { category, frame, .. })) => {
-                self.follow_up = Some((now + sifs, frame));
-                self.exchange = Some(self.exchange_after(&frame, now + sifs, category, frame));
-            }
-            (FrameKind::Ack | FrameKind::Cts, None) => {}
-            // Another exchange holds the medium here, so no CTS (10.3.2.7).
-            (FrameKind::Rts, _) if !self.access.nav_is_idle(now) => {}
-            _ => {
-                if frame.to == Target::Station(self.station) {
-                    self.follow_up = Some((now + sifs, frame.response(self.station, sifs)));
-                }
-                return (frame.kind != FrameKind::Rts).then_some(frame);
-            }
+        self.inbox.take()
+    }
+
+    pub fn on_garbled(&mut self, now: Time) {
+        self.access.on_garbled_frame(now);
+    }
+
+    /// `may_answer` is false for data that the station does not take.
+    pub fn on_received(
+        &mut self,
+        frame: &Frame,
+        may_answer: bool,
+        station: &mut Station,
+        outlet: &mut Outlet,
+    ) {
+        let (now, sifs) = (outlet.now, self.timing.sifs);
+        self.access.on_good_frame();
+        if frame.reserves > Span::ZERO && frame.to != Target::Station(self.station) {
+            self.access.set_nav(frame.from, now + frame.reserves, None);
         }
-        None
+        if let Some(turn) = &mut self.turn
+            && matches!(turn.phase, Phase::Awaiting { answer, .. } if answer == frame.kind)
+            && turn.plan.frame.to == Target::Station(frame.from)
+        {
+            if frame.kind == FrameKind::Cts {
+                (turn.phase, self.deadline) = (Phase::Cleared, now + sifs);
+                return;
+            }
+            return self.end_exchange(
+                Outcome::Answered,
+                Some(frame.reported_sinr.into()),
+                station,
+                outlet,
+            );
+        }
+        if may_answer
+            && (frame.kind != FrameKind::Rts || self.access.may_clear(frame.from, now))
+            && let Some(response) = frame.response(self.station, sifs)
+        {
+            // A copy on each subchannel, as far as this radio has them.
+            let mode =
+                Mode { width: response.mode.width.min(self.channel().width()), ..response.mode };
+            self.response =
+                Some(Frame { mode, reported_sinr: self.receiver.latest_sinr as f32, ..response });
+            self.responds_at = now + sifs;
+        }
     }
 
     /// Runs the timers that are due, and returns the frame that goes on the air now.
     pub fn transmit(&mut self, station: &mut Station, outlet: &mut Outlet) -> Option<Frame> {
         let now = outlet.now;
-        self.check_deadline(station, outlet);
-        let frame = match self.follow_up.take_if(|(time, _)| *time <= now) {
-            Some((_, frame)) => frame,
-            None if self.exchange.is_none() => self.begin_exchange(station, outlet)?,
-            None => return None,
-        };
-        let end = now + frame.airtime();
+        let mut frame = None;
+        if self.deadline <= now {
+            frame = self.continue_turn(station, outlet);
+        }
+        if frame.is_none() && self.responds_at <= now {
+            (frame, self.responds_at) = (self.response.take(), Time::NEVER);
+        }
+        if frame.is_none() && self.turn.is_none() {
+            frame = self.begin_turn(station, outlet);
+        }
+        let end = now + frame.as_ref()?.airtime;
         self.receiver.deafen_until(end);
         self.access.on_own_transmission(now..end);
-        Some(frame)
+        frame
     }
 
-    fn check_deadline(&mut self, station: &mut Station, outlet: &mut Outlet) {
-        let Some(exchange) =
-            self.exchange.as_mut().filter(|exchange| exchange.deadline <= outlet.now)
-        else {
-            return;
-        };
-        let outcome = match (exchange.awaited, self.receiver.decoding_until(outlet.now)) {
-            (None, _) => Outcome::Broadcast,
-            (Some(_), Some(end)) if !exchange.is_overtime => {
-                (exchange.deadline, exchange.is_overtime) = (end, true);
-                return;
-            }
-            (Some(FrameKind::Cts), _) => Outcome::NoCts,
-            (Some(_), _) => Outcome::NoAck,
-        };
-        self.end_exchange(outcome, station, outlet);
-    }
-
-    fn begin_exchange(&mut self, station: &mut Station, outlet: &mut Outlet) -> Option<Frame> {
-        let (now, settings) = (outlet.now, self.settings);
-        let category = self.access.winner(now)?;
-        let Some(mpdu) = station.next_mpdu(category, outlet) else {
-            self.access.withdraw(category);
-            return None;
-        };
-        let rate = match mpdu.to {
-            Target::Station(peer) if mpdu.kind == FrameKind::Data => {
-                let control = self
-                    .rate_controls
-                    .entry(peer)
-                    .or_insert_with(|| settings.rate_control.start(&settings));
-                control.rate_for(mpdu.transmissions, now, &mut self.rate_draws)
-            }
-            _ => settings.standard.lowest_rate(),
-        };
-        let (mode, sifs) = (settings.mode(rate), settings.standard.sifs());
-        let mut frame = mpdu.frame(self.station, mode);
-        let mut first = frame;
-        if let Target::Station(_) = frame.to {
-            frame.reserves = sifs + mode.of_response().airtime(ACK_BYTES);
-            first = match settings.needs_rts(frame.bytes) {
-                true => frame.rts(settings.mode(settings.rts_rate), sifs),
-                false => frame,
+    fn begin_turn(&mut self, station: &mut Station, outlet: &mut Outlet) -> Option<Frame> {
+        let now = outlet.now;
+        loop {
+            let category = self.access.take_turn(now)?;
+            let width = self.receiver.width_idle_since(now - self.timing.sifs - self.timing.slot);
+            let limit = station.settings.edca[category as usize].txop_limit;
+            let left = (limit > Span::ZERO).then_some(limit);
+            let Some(plan) =
+                station.plan(&Opportunity { category, width, left, after: None }, outlet)
+            else {
+                self.access.withdraw(category);
+                continue;
             };
+            // A management frame reserves no more than its own exchange.
+            let ends = left
+                .filter(|_| !matches!(plan.frame.kind, FrameKind::Management(_)))
+                .map(|left| now + left);
+            self.turn =
+                Some(Turn { category, width, ends, plan, began: now, phase: Phase::Between });
+            return Some(self.send(plan.protection.unwrap_or(plan.frame), now));
         }
-        self.exchange = Some(self.exchange_after(&first, now, category, frame));
-        Some(first)
     }
 
-    /// The state of the exchange for `frame` once `sent` goes out at `start`.
-    fn exchange_after(
-        &self,
-        sent: &Frame,
-        start: Time,
-        category: Category,
-        frame: Frame,
-    ) -> Exchange {
-        let standard = self.settings.standard;
-        let awaited = match (sent.to, sent.kind) {
-            (Target::Everyone(_), _) => None,
-            (_, FrameKind::Rts) => Some(FrameKind::Cts),
-            _ => Some(FrameKind::Ack),
-        };
-        let mut deadline = start + sent.airtime();
-        if awaited.is_some() {
+    /// Notes what the turn waits for once `frame` has gone.
+    fn send(&mut self, frame: Frame, now: Time) -> Frame {
+        let (Timing { sifs, slot, .. }, end) = (self.timing, now + frame.airtime);
+        let (phase, deadline) = match frame.awaited() {
             // CTSTimeout and AckTimeout (10.3.2.7 and 10.3.2.9).
-            deadline =
-                deadline + standard.sifs() + standard.slot() + sent.mode.of_response().preamble();
-        }
-        Exchange { category, frame, awaited, deadline, is_overtime: false }
+            Some((answer, _)) => (
+                Phase::Awaiting { answer, is_overtime: false },
+                end + sifs + slot + frame.mode.of_response().preamble(),
+            ),
+            None if frame.kind == FrameKind::Cts => (Phase::Cleared, end + sifs),
+            None => (Phase::Sending, end),
+        };
+        self.deadline = deadline;
+        self.turn.iter_mut().for_each(|turn| turn.phase = phase);
+        frame
     }
 
-    fn end_exchange(&mut self, outcome: Outcome, station: &mut Station, outlet: &mut Outlet) {
-        let Some(Exchange { category, frame, .. }) = self.exchange.take() else {
+    fn continue_turn(&mut self, station: &mut Station, outlet: &mut Outlet) -> Option<Frame> {
+        let (now, turn) = (outlet.now, self.turn.as_mut()?);
+        let outcome = match turn.phase {
+            Phase::Cleared => {
+                let frame = turn.plan.frame;
+                return Some(self.send(frame, now));
+            }
+            Phase::Between => return self.next_exchange(station, outlet),
+            Phase::Sending => Outcome::Sent,
+            Phase::Awaiting { answer, is_overtime } => match self.receiver.decoding_until(now) {
+                Some(end) if !is_overtime => {
+                    (turn.phase, self.deadline) =
+                        (Phase::Awaiting { answer, is_overtime: true }, end);
+                    return None;
+                }
+                _ if answer == FrameKind::Cts => Outcome::NoCts,
+                _ => Outcome::NoAnswer,
+            },
+        };
+        self.end_exchange(outcome, None, station, outlet);
+        None
+    }
+
+    fn end_exchange(
+        &mut self,
+        outcome: Outcome,
+        sinr: Option<f64>,
+        station: &mut Station,
+        outlet: &mut Outlet,
+    ) {
+        let (now, Some(turn)) = (outlet.now, &mut self.turn) else {
             return;
         };
-        // A missing CTS says nothing about the data rate.
-        if let (FrameKind::Data, Target::Station(peer)) = (frame.kind, frame.to)
-            && outcome != Outcome::NoCts
-            && let Some(control) = self.rate_controls.get_mut(&peer)
-        {
-            control.on_result(frame.mode.rate, 1, u32::from(outcome == Outcome::Delivered));
+        self.settled = station.settle(&turn.plan, outcome, sinr, now - turn.began, outlet);
+        let is_success = matches!(outcome, Outcome::Answered | Outcome::Sent);
+        self.access.on_result(turn.category, is_success);
+        if is_success && (turn.ends.is_some() || turn.plan.is_in_burst) {
+            (turn.phase, self.deadline) = (Phase::Between, now + self.timing.sifs);
+        } else {
+            self.end_turn(now, station);
         }
-        let will_retry = station.on_outcome(category, &frame, outcome, outlet);
-        self.access.on_exchange_end(category, outlet.now, will_retry, station.has_frame(category));
+    }
+
+    /// The next exchange of a TXOP or a burst, or else the CF-End that gives the rest back.
+    fn next_exchange(&mut self, station: &mut Station, outlet: &mut Outlet) -> Option<Frame> {
+        let (now, turn) = (outlet.now, self.turn.as_mut()?);
+        let (Turn { category, width, plan: before, .. }, left) =
+            (*turn, turn.ends.map(|end| end - now));
+        if let Some(plan) =
+            station.plan(&Opportunity { category, width, left, after: Some(before) }, outlet)
+        {
+            (turn.plan, turn.began) = (plan, now);
+            return Some(self.send(plan.protection.unwrap_or(plan.frame), now));
+        }
+        self.end_turn(now - self.timing.sifs, station);
+        let lowest = station.settings.transceiver.lowest_mode();
+        let mode = if lowest.format == Format::Ofdm { Mode { width, ..lowest } } else { lowest };
+        let cf_end = Frame::new(
+            FrameKind::CfEnd,
+            self.station,
+            Target::Station(self.station),
+            mode,
+            CF_END_BYTES,
+        );
+        left.is_some_and(|left| cf_end.airtime <= left).then_some(cf_end)
+    }
+
+    fn end_turn(&mut self, end: Time, station: &Station) {
+        self.deadline = Time::NEVER;
+        if let Some(Turn { category, .. }) = self.turn.take() {
+            self.access.end_turn(category, end, station.waiting().contains(category));
+        }
     }
 }

@@ -1,334 +1,328 @@
-//! A Wi-Fi interface above its radios: queues, retries, duplicate removal and relaying.
+//! A Wi-Fi interface above its radio: its role, its peers, and all that waits to be sent.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
 
-use super::access::Category;
-use super::frame::management_bytes;
-use super::membership::Duty;
-use super::{Frame, FrameKind, Membership, RadioId, Target, data_bytes};
-use crate::engine::units::to_decibels;
-use crate::engine::{InterfaceId, NetworkId, Span, Time, typed_index};
-use crate::media::transmit_queue::TransmitQueue;
-use crate::media::wifi::phy::{Mode, Standard};
-use crate::media::wifi::settings::InterfaceSettings;
-use crate::media::{Notice, Outlet, RadioStatus, Site};
-use crate::wire::{DropCause, MacAddr, Packet};
+use super::category::Categories;
+use super::management::ManagementQueue;
+use super::peer::Peer;
+use super::scheduler::Scheduler;
+use super::{Category, Client, Frame, Management, RadioId, Target, Terms, Tid};
+use crate::engine::{InterfaceId, NetworkId, Random, Span, Time, typed_index};
+use crate::media::wifi::phy::Mode;
+use crate::media::wifi::rate_control::Policy;
+use crate::media::wifi::settings::{BEACON_INTERVAL, InterfaceSettings};
+use crate::media::{Offer, Outlet, Room, Site};
+use crate::wire::{MacAddr, Packet, ip};
 
 typed_index!(
     /// A station within the air; also its port.
     StationId
 );
 
-/// Sequence numbers have 12 bits (9.2.4.4.2).
-const SEQUENCE_MODULUS: u16 = 4096;
+/// The place of the group address among the peers, and of a client's AP.
+const GROUP: usize = 0;
+const OWN_AP: usize = 1;
+/// A sender that keeps a queue full stops at this many packets, or at three full PSDUs.
+const SATURATING_BACKLOG: usize = 1024;
+
+#[derive(Debug)]
+pub(in super::super) enum Role {
+    Ap {
+        next_beacon: Time,
+    },
+    Client(Client),
+    /// No beacons and no association: every member knows the others.
+    AdHoc,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(in super::super) struct Counts {
+    /// Exchanges that needed an answer, and those that got none.
+    pub attempts: u64,
+    pub failed_attempts: u64,
+    pub sent_mpdus: u64,
+    pub resent_mpdus: u64,
+    pub duplicates: u64,
+    /// Of the exchanges that it began or was the receiver of.
+    pub airtime: Span,
+    /// Of the latest frame from a peer.
+    pub signal_mw: Option<f64>,
+    /// Of the latest data that was acknowledged, and that was received.
+    pub sent_mode: Option<Mode>,
+    pub received_mode: Option<Mode>,
+}
 
 pub(in super::super) struct Station {
+    pub id: StationId,
     pub mac: MacAddr,
-    pub radios: Vec<RadioId>,
-    pub membership: Membership,
-    pub latest_signal_mw: Option<f64>,
-    interface: InterfaceId,
-    network: NetworkId,
-    standard: Standard,
-    ssid_length: usize,
-    mtu: usize,
-    retry_limit: u32,
-    beacon_is_due: bool,
-    /// These go before data.
-    management: VecDeque<(FrameKind, StationId)>,
-    data: TransmitQueue,
-    /// By category: the MPDUs that have left their queue and are not yet done with.
-    in_service: [Vec<Mpdu>; Category::ALL.len()],
-    next_sequence: u16,
-    /// The duplicate cache (10.3.2.11).
-    latest_sequences: BTreeMap<StationId, u16>,
-    /// This station's copies of group frames that are on the air.
-    group_copies: Vec<GroupCopy>,
-    status: RadioStatus,
+    pub interface: InterfaceId,
+    pub network: NetworkId,
+    pub radio: RadioId,
+    pub role: Role,
+    pub settings: InterfaceSettings,
+    pub counts: Counts,
+    pub(super) ssid_length: usize,
+    first_member: usize,
+    /// The group address, then the network's members in order; a client has only its AP.
+    pub(super) peers: Vec<Option<Box<Peer>>>,
+    pub(super) schedulers: [Scheduler; Category::ALL.len()],
+    pub(super) management: ManagementQueue,
+    pub(super) beacon_is_due: bool,
+    pub(super) rate_draws: Random,
 }
 
-pub(super) struct Mpdu {
-    pub kind: FrameKind,
-    pub to: Target,
-    /// How often the frame itself, not only its RTS, has been sent in vain.
-    pub transmissions: u32,
-    attempts: u32,
-    bytes: u32,
-    sequence: u16,
-    /// Gone once a receiver has it, though retries go on until an Ack comes through.
-    packet: Option<Packet>,
-}
-
-struct GroupCopy {
-    from: StationId,
-    arrives: Time,
-    packet: Packet,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Outcome {
-    Delivered,
-    Broadcast,
-    NoCts,
-    NoAck,
-}
-
-impl Mpdu {
-    pub fn frame(&self, from: StationId, mode: Mode) -> Frame {
-        let Self { kind, to, bytes, sequence, .. } = *self;
-        Frame {
-            kind,
-            from,
-            to,
-            mode,
-            bytes,
-            reserves: Span::ZERO,
-            sequence,
-            is_retry: self.transmissions > 0,
-        }
+impl Role {
+    /// The first beacon comes at a random time, so that those of two APs do not keep colliding.
+    pub fn ap(draws: &mut Random) -> Self {
+        let offset = Span::nanos(draws.up_to(BEACON_INTERVAL.as_nanos()));
+        Self::Ap { next_beacon: Time::after_start(offset) }
     }
 }
 
 impl Station {
     pub fn new(
+        id: StationId,
         site: &Site<'_>,
         member: usize,
-        settings: &InterfaceSettings,
-        mtu: usize,
-        membership: Membership,
-        radios: Vec<RadioId>,
+        settings: InterfaceSettings,
+        role: Role,
+        radio: RadioId,
     ) -> Self {
-        let member = &site.members[member];
+        let stand_in = || {
+            let terms = Terms::for_all(&settings);
+            let control = Policy::Default.start(&terms.ladder, 0.0);
+            Peer::new(Target::Everyone(site.network), terms, control, settings.queue)
+        };
+        // A client's packets may have to wait before it has an AP.
+        let count = if matches!(role, Role::Client(_)) { OWN_AP } else { GROUP } + 1;
         Self {
-            mac: member.mac,
-            radios,
-            membership,
-            latest_signal_mw: None,
-            interface: member.interface,
+            id,
+            mac: site.members[member].mac,
+            interface: site.members[member].interface,
             network: site.network,
-            standard: settings.radio.standard,
+            radio,
+            role,
+            settings,
+            counts: Counts::default(),
             ssid_length: site.name.len(),
-            mtu,
-            retry_limit: settings.retry_limit,
+            first_member: usize::from(id) - member,
+            peers: (0..count).map(|_| Some(Box::new(stand_in()))).collect(),
+            schedulers: Category::ALL.map(|category| Scheduler::new(settings.scheduler, category)),
+            management: ManagementQueue::default(),
             beacon_is_due: false,
-            management: VecDeque::new(),
-            data: TransmitQueue::new(member.interface, settings.queue),
-            in_service: Default::default(),
-            next_sequence: 0,
-            latest_sequences: BTreeMap::new(),
-            group_copies: Vec::new(),
-            status: RadioStatus::default(),
+            rate_draws: Random::new(site.seed, &site.entity(member), "rate control"),
         }
     }
 
-    fn is_ap(&self) -> bool {
-        matches!(self.membership, Membership::Ap { .. })
+    pub fn client(&self) -> Option<&Client> {
+        match &self.role {
+            Role::Client(client) => Some(client),
+            _ => None,
+        }
     }
 
-    /// Takes a packet from the interface, or one that the AP relays.
-    pub fn enqueue(&mut self, packet: Packet, outlet: &mut Outlet) {
-        let refusal = if packet.payload_length() > self.mtu {
-            Some(DropCause::MtuExceeded)
-        } else if !self.is_ap() && packet.source() != self.mac {
-            // Three addresses leave no room for a source other than the transmitter.
-            Some(DropCause::ForeignSource)
-        } else if self.membership.is_starting() {
-            None
+    pub fn own_ap(&self) -> Option<StationId> {
+        self.client()?.ap()
+    }
+
+    pub fn is_ap(&self) -> bool {
+        matches!(self.role, Role::Ap { .. })
+    }
+
+    #[inline]
+    pub(super) fn place_of(&self, target: Target) -> usize {
+        match (target, &self.role) {
+            (_, Role::Client(_)) => OWN_AP,
+            (Target::Everyone(_), _) => GROUP,
+            (Target::Station(id), _) => 1 + usize::from(id) - self.first_member,
+        }
+    }
+
+    #[inline]
+    pub(super) fn peer(&mut self, target: Target) -> Option<&mut Peer> {
+        let place = self.place_of(target);
+        self.peers.get_mut(place)?.as_deref_mut().filter(|peer| peer.target == target)
+    }
+
+    /// Whether data may pass between the two.
+    pub fn knows(&self, other: StationId) -> bool {
+        match &self.role {
+            Role::Client(client) => client.ap() == Some(other),
+            _ => self.peers.get(self.place_of(Target::Station(other))).is_some_and(Option::is_some),
+        }
+    }
+
+    pub fn terms_with(&self, other: StationId) -> Option<&Terms> {
+        Some(&self.peers.get(self.place_of(Target::Station(other)))?.as_ref()?.terms)
+    }
+
+    /// Begins anew with `other`, who hears this station at `sinr`. A client keeps its packets.
+    pub fn meet(&mut self, other: &Station, sinr: f64, outlet: &mut Outlet) {
+        let target = Target::Station(other.id);
+        let terms = Terms::between(&self.settings, &other.settings);
+        let control = self.settings.rate_control.start(&terms.ladder, sinr);
+        let mut peer = Peer::new(target, terms, control, self.settings.queue);
+        peer.implied_destination = (!other.is_ap()).then_some(other.mac);
+        let place = self.place_of(target);
+        if self.client().is_none() {
+            self.forget(other.id, outlet);
+            self.peers.resize_with(self.peers.len().max(place + 1), || None);
+        }
+        if let Some(old) = self.peers[place].take() {
+            peer.succeed(*old, outlet);
+        }
+        self.peers[place] = Some(Box::new(peer));
+        Category::ALL.into_iter().for_each(|category| self.review_backlog(place, category));
+    }
+
+    /// Drops all that waits for another member.
+    pub fn forget(&mut self, other: StationId, outlet: &mut Outlet) {
+        let place = self.place_of(Target::Station(other));
+        if let Some(mut peer) = self.peers.get_mut(place).and_then(Option::take) {
+            peer.discard_all(outlet);
+            self.schedulers.iter_mut().for_each(|scheduler| scheduler.dismiss(place));
+        }
+    }
+
+    /// Drops all that waits for a client's AP.
+    pub fn discard_uplink(&mut self, outlet: &mut Outlet) {
+        self.peers[OWN_AP].iter_mut().for_each(|peer| peer.discard_all(outlet));
+        self.schedulers.iter_mut().for_each(|scheduler| scheduler.dismiss(OWN_AP));
+    }
+
+    /// Takes a peer out of a category's backlog if it has nothing left there.
+    pub(super) fn review_backlog(&mut self, place: usize, category: Category) {
+        if self.peers[place].as_ref().is_none_or(|peer| peer.oldest(category).is_none()) {
+            self.schedulers[category as usize].dismiss(place);
+        }
+    }
+
+    /// `to` is a group or a station that it [knows](Self::knows); a client sends all to its AP.
+    #[inline]
+    pub fn enqueue(&mut self, to: Target, packet: Packet, outlet: &mut Outlet) {
+        let place = self.place_of(to);
+        let peer = self.peers[place].as_mut().expect("the receiver is known");
+        let tid = peer.tid_of(ip::dscp(packet.head()));
+        let was_idle =
+            peer.flow(tid).queue.fifo.is_empty() && peer.oldest(tid.category()).is_none();
+        peer.flow(tid).queue.push(packet, outlet);
+        if was_idle {
+            self.schedulers[tid.category() as usize].admit(place);
+        }
+    }
+
+    /// As [`crate::media::Medium::poll_room`], for the queue that [`Self::enqueue`] would use.
+    pub fn poll_room(&mut self, to: Target, offer: &Offer) -> Room {
+        let place = self.place_of(to);
+        let peer = self.peers[place].as_mut().expect("the receiver is known");
+        let flow = peer.flow(peer.tid_of(offer.dscp));
+        let most = SATURATING_BACKLOG.max(3 * flow.largest_burst);
+        if flow.queue.poll_room(offer, most) { Room::Yes } else { Room::NotInThisQueue }
+    }
+
+    pub fn send_management(&mut self, kind: Management, to: Target) {
+        self.management.push(kind, to);
+    }
+
+    pub fn clear_management(&mut self) {
+        self.management.clear();
+    }
+
+    /// Voice (10.2.4.2), but not before association: its window is too small for a crowd.
+    pub(super) fn management_category(&self) -> Category {
+        if self.settings.has_qos && self.may_send_data() {
+            Category::Voice
         } else {
-            self.membership.receiver_of(&packet).err()
-        };
-        match refusal {
-            Some(cause) => outlet.discard(packet, cause),
-            None => self.data.push(packet, outlet),
+            Category::BestEffort
         }
     }
 
-    pub fn poll_room(&mut self, length: usize) -> bool {
-        self.data.poll_room(length)
+    pub(super) fn may_send_data(&self) -> bool {
+        self.client().is_none_or(|client| client.ap().is_some())
     }
 
-    pub(super) fn has_frame(&self, category: Category) -> bool {
-        let is_queued = match category {
-            Category::Beacon => self.beacon_is_due,
-            Category::Dcf => {
-                !self.management.is_empty()
-                    || !(self.data.fifo.is_empty() || self.membership.is_starting())
-            }
-        };
-        is_queued || !self.in_service[category as usize].is_empty()
-    }
-
-    /// The MPDU to send now: one that failed before, or else the next in the queue.
-    pub(super) fn next_mpdu(&mut self, category: Category, outlet: &mut Outlet) -> Option<&Mpdu> {
-        if self.in_service[category as usize].is_empty() {
-            let (kind, receiver, packet) = self.dequeue(category, outlet)?;
-            let bytes = match &packet {
-                Some(packet) => data_bytes(packet.len()),
-                None => management_bytes(kind, self.standard, self.ssid_length),
-            };
-            let to = receiver.map_or(Target::Everyone(self.network), Target::Station);
-            let sequence = self.next_sequence;
-            self.next_sequence = (sequence + 1) % SEQUENCE_MODULUS;
-            let mpdu = Mpdu { kind, to, transmissions: 0, attempts: 0, bytes, sequence, packet };
-            self.in_service[category as usize].push(mpdu);
-        }
-        self.in_service[category as usize].first()
-    }
-
-    fn dequeue(
-        &mut self,
-        category: Category,
-        outlet: &mut Outlet,
-    ) -> Option<(FrameKind, Option<StationId>, Option<Packet>)> {
-        if category == Category::Beacon {
-            return std::mem::take(&mut self.beacon_is_due).then_some((
-                FrameKind::Beacon,
-                None,
-                None,
-            ));
-        }
-        if let Some((kind, receiver)) = self.management.pop_front() {
-            return Some((kind, Some(receiver), None));
-        }
-        loop {
-            let packet = self.data.pop(outlet)?;
-            match self.membership.receiver_of(&packet) {
-                Ok(receiver) => return Some((FrameKind::Data, receiver, Some(packet))),
-                Err(cause) => outlet.discard(packet, cause),
+    /// The categories that have a frame to send.
+    #[inline]
+    pub(super) fn waiting(&self) -> Categories {
+        let mut waiting = Categories::default();
+        if self.may_send_data() {
+            for (category, scheduler) in Category::ALL.into_iter().zip(&self.schedulers) {
+                waiting.set(category, !scheduler.is_empty());
             }
         }
-    }
-
-    /// Settles the MPDUs of an exchange. True if they will be sent again.
-    pub(super) fn on_outcome(
-        &mut self,
-        category: Category,
-        frame: &Frame,
-        outcome: Outcome,
-        outlet: &mut Outlet,
-    ) -> bool {
-        let failed = matches!(outcome, Outcome::NoCts | Outcome::NoAck);
-        self.status.attempts += u64::from(outcome != Outcome::Broadcast);
-        self.status.failed_attempts += u64::from(failed);
-        if (outcome, frame.kind) == (Outcome::Delivered, FrameKind::Data) {
-            self.status.rate = Some(frame.mode.rate.bit_rate());
+        waiting.set(Category::Beacon, self.beacon_is_due);
+        if self.management.first().is_some() {
+            waiting.set(self.management_category(), true);
         }
-        let in_service = &mut self.in_service[category as usize];
-        in_service.retain_mut(|mpdu| {
-            mpdu.attempts += 1;
-            mpdu.transmissions += u32::from(outcome == Outcome::NoAck);
-            if failed && mpdu.attempts <= self.retry_limit {
-                return true;
-            }
-            if let Some(packet) = mpdu.packet.take() {
-                let cause = match outcome {
-                    Outcome::Delivered => DropCause::Duplicate,
-                    Outcome::Broadcast => DropCause::NoListener,
-                    Outcome::NoCts | Outcome::NoAck => DropCause::RetryLimit,
-                };
-                outlet.discard(packet, cause);
-            }
-            false
-        });
-        !in_service.is_empty()
-    }
-
-    /// Gives up the packet of a data frame that this station sent.
-    pub fn hand_over(&mut self, frame: &Frame) -> Option<Packet> {
-        let mut mpdus = self.in_service.iter_mut().flatten();
-        mpdus.find(|mpdu| mpdu.sequence == frame.sequence)?.packet.take()
-    }
-
-    /// Notes a unicast frame's number, and tells whether it was received before.
-    pub fn is_duplicate(&mut self, frame: &Frame) -> bool {
-        let latest = self.latest_sequences.insert(frame.from, frame.sequence);
-        let is_duplicate = frame.is_retry && latest == Some(frame.sequence);
-        self.status.duplicates += u64::from(is_duplicate);
-        is_duplicate
-    }
-
-    pub fn expect_group_copy(&mut self, from: StationId, arrives: Time, packet: Packet) {
-        self.group_copies.push(GroupCopy { from, arrives, packet });
-    }
-
-    /// Settles the group frames that have ended. Only the one `decoded_from` a station survived.
-    pub fn settle_group_copies(&mut self, decoded_from: Option<StationId>, outlet: &mut Outlet) {
-        while let Some(index) = self.group_copies.iter().position(|copy| copy.arrives <= outlet.now)
-        {
-            let GroupCopy { from, packet, .. } = self.group_copies.remove(index);
-            match decoded_from == Some(from) {
-                true => self.on_data(packet, outlet),
-                false => outlet.discard(packet, DropCause::RadioError),
-            }
-        }
-    }
-
-    pub fn on_data(&mut self, packet: Packet, outlet: &mut Outlet) {
-        if self.membership.associated() == Some(false) {
-            return outlet.discard(packet, DropCause::NotAssociated);
-        }
-        if !self.is_ap() {
-            // The AP repeats a station's group frame to all, that station included.
-            let is_own = packet.source() == self.mac && packet.destination().is_multicast();
-            return if is_own {
-                outlet.absorb(packet)
-            } else {
-                outlet.deliver(self.interface, packet)
-            };
-        }
-        match self.membership.receiver_of(&packet) {
-            Ok(Some(_)) => self.data.push(packet, outlet),
-            Ok(None) => {
-                let repeat = outlet.copy(&packet);
-                self.data.push(repeat, outlet);
-                outlet.deliver(self.interface, packet);
-            }
-            Err(_) => outlet.deliver(self.interface, packet),
-        }
-    }
-
-    pub fn on_management(&mut self, frame: &Frame, sender: MacAddr, outlet: &mut Outlet) {
-        let duty = self.membership.on_frame(frame.kind, frame.from, sender, outlet.now);
-        self.perform(duty, outlet);
+        waiting
     }
 
     pub fn next_event(&self) -> Time {
-        self.membership.next_event()
-    }
-
-    pub fn on_time(&mut self, outlet: &mut Outlet) {
-        let duty = self.membership.on_time(outlet.now);
-        self.perform(duty, outlet);
-    }
-
-    fn perform(&mut self, duty: Option<Duty>, outlet: &mut Outlet) {
-        match duty {
-            Some(Duty::SendBeacon) => self.beacon_is_due = true,
-            Some(Duty::Send(kind, to)) if !self.management.contains(&(kind, to)) => {
-                self.management.push_back((kind, to));
-            }
-            Some(Duty::AnnounceJoining) => {
-                self.management.clear();
-                outlet.notices.push_back(Notice::Carrier(self.interface, true));
-            }
-            Some(Duty::EmptyQueue) => {
-                outlet.notices.push_back(Notice::Carrier(self.interface, false));
-                while let Some(packet) = self.data.pop(outlet) {
-                    outlet.discard(packet, DropCause::NotAssociated);
-                }
-            }
-            Some(Duty::Send(..)) | None => {}
+        match &self.role {
+            Role::Ap { next_beacon } => *next_beacon,
+            Role::Client(client) => client.next_event(),
+            Role::AdHoc => Time::NEVER,
         }
     }
 
-    pub fn held(&self) -> usize {
-        let in_service = self.in_service.iter().flatten().filter(|mpdu| mpdu.packet.is_some());
-        self.data.fifo.len() + in_service.count() + self.group_copies.len()
+    pub fn queue_beacon_if_due(&mut self, now: Time) {
+        if let Role::Ap { next_beacon } = &mut self.role
+            && *next_beacon <= now
+        {
+            *next_beacon = *next_beacon + BEACON_INTERVAL;
+            self.beacon_is_due = true;
+        }
     }
 
-    pub fn status(&self) -> RadioStatus {
-        let (associated, signal_dbm) =
-            (self.membership.associated(), self.latest_signal_mw.map(to_decibels));
-        RadioStatus { associated, signal_dbm, ..self.status }
+    pub fn on_agreement(&mut self, with: StationId, tid: Tid) {
+        if let Some(peer) = self.peer(Target::Station(with)).filter(|peer| peer.terms.window > 1) {
+            peer.flow(tid).establish_agreement();
+        }
+    }
+
+    /// Takes what `survives` of a data frame from a station that it knows, and adds the packets
+    /// that are now in order to `released`. False if nothing came through.
+    pub fn receive_data(
+        &mut self,
+        sender: &mut Station,
+        frame: &Frame,
+        survives: impl FnMut(Range<u32>) -> bool,
+        released: &mut Vec<Packet>,
+    ) -> bool {
+        let place = self.place_of(Target::Station(sender.id));
+        let (Some(ours), Some(theirs)) = (self.peers[place].as_deref_mut(), sender.peer(frame.to))
+        else {
+            return false;
+        };
+        let handed =
+            theirs.flow(frame.tid).hand_over(frame, survives, ours.reorder(frame.tid), released);
+        self.schedulers[frame.tid.category() as usize].charge(ours, frame.airtime);
+        if let Some(duplicates) = handed {
+            self.counts.duplicates += duplicates;
+            self.counts.received_mode = Some(frame.mode);
+        }
+        handed.is_some()
+    }
+
+    pub fn receive_block_ack_request(
+        &mut self,
+        sender: &mut Station,
+        frame: &Frame,
+        released: &mut Vec<Packet>,
+    ) {
+        if let (Some(ours), Some(theirs)) =
+            (self.peer(Target::Station(sender.id)), sender.peer(frame.to))
+        {
+            theirs.flow(frame.tid).deliver_request(ours.reorder(frame.tid), released);
+        }
+    }
+
+    /// The packet of the group frame that this station is sending.
+    pub fn take_group_packet(&mut self, frame: &Frame) -> Option<Packet> {
+        self.peer(frame.to)?.flow(frame.tid).take_group_packet()
+    }
+
+    pub fn held(&self) -> usize {
+        self.peers.iter().flatten().map(|peer| peer.held()).sum()
     }
 }

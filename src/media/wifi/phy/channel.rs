@@ -1,56 +1,186 @@
-//! Channel numbers, their frequencies, and how much one channel leaks into another.
+//! Bands, channel numbers, and the frequencies that a channel or a signal takes up.
 
-use super::Standard;
-use crate::engine::units::{Decibels, Hertz, from_decibels};
+use std::fmt;
+
+use crate::engine::units::Hertz;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in super::super) enum Band {
+    TwoPointFour,
+    Five,
+    Six,
+}
+
+/// A range of frequencies, in MHz.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in super::super) struct Spectrum {
+    low: u16,
+    high: u16,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in super::super) struct Channel {
+    /// Of the primary 20 MHz.
     pub number: u8,
-    centre_mhz: u32,
-    width_mhz: u32,
+    pub primary: Spectrum,
+    pub whole: Spectrum,
+}
+
+impl Band {
+    pub fn gigahertz(self) -> f64 {
+        [2.4, 5.0, 6.0][self as usize]
+    }
+
+    pub fn widest(self) -> u16 {
+        [40, 160, 320][self as usize]
+    }
+
+    /// 15.4.4.3, 17.3.8.4.2, and 27.3.23.2 of 802.11ax.
+    fn centre_mhz(self, number: u8) -> u16 {
+        match (self, number) {
+            (Self::TwoPointFour, 14) => 2484,
+            _ => [2407, 5000, 5950][self as usize] + 5 * u16::from(number),
+        }
+    }
+}
+
+impl fmt::Display for Band {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{} GHz", self.gigahertz())
+    }
+}
+
+impl Spectrum {
+    pub fn width(self) -> u16 {
+        self.high - self.low
+    }
+
+    pub fn overlap(self, other: Self) -> u16 {
+        self.high.min(other.high).saturating_sub(self.low.max(other.low))
+    }
+
+    pub fn contains(self, other: Self) -> bool {
+        self.low <= other.low && other.high <= self.high
+    }
+
+    /// Whether `part` is made of this signal's own 20 MHz subchannels. A DSSS signal reaches
+    /// 1 MHz further on each side.
+    pub fn lines_up_with(self, part: Self) -> bool {
+        self.low.abs_diff(part.low) % 20 <= 1
+    }
+
+    /// The share of this signal's power that falls into `other`, taking it as flat.
+    pub fn share_within(self, other: Self) -> f64 {
+        if self == other { 1.0 } else { f64::from(self.overlap(other)) / f64::from(self.width()) }
+    }
+
+    /// The least range that holds both.
+    pub fn hull(self, other: Self) -> Self {
+        Self { low: self.low.min(other.low), high: self.high.max(other.high) }
+    }
+
+    pub fn widened(self, each_side: u16) -> Self {
+        Self { low: self.low - each_side, high: self.high + each_side }
+    }
 }
 
 impl Channel {
-    /// The channels of a standard, the default first (table 15-6; 17.3.8.4.2 and annex E).
-    pub fn all(standard: Standard) -> Vec<Self> {
-        let channel = |number: u8| Self {
-            number,
-            centre_mhz: match (standard, number) {
-                (Standard::A, _) => 5000 + 5 * u32::from(number),
-                (_, 14) => 2484,
-                _ => 2407 + 5 * u32::from(number),
-            },
-            width_mhz: if standard == Standard::B { 22 } else { 20 },
+    /// Every primary channel of every channel of this width, the default first (annex E).
+    pub fn all(band: Band, width: u16, has_channel_14: bool) -> Vec<Self> {
+        let channel = |number: u8, lowest: u8| {
+            let [primary, low] = [number, lowest].map(|number| band.centre_mhz(number) - 10);
+            Self {
+                number,
+                primary: Spectrum { low: primary, high: primary + 20 },
+                whole: Spectrum { low, high: low + width },
+            }
         };
-        match standard {
-            Standard::A => [36..=64, 100..=144, 149..=165]
-                .into_iter()
-                .flat_map(|block| block.step_by(4).map(channel))
-                .collect(),
-            Standard::B => (1..=14).map(channel).collect(),
-            Standard::G => (1..=13).map(channel).collect(),
+        // Unbroken runs of 20 MHz channels. The two sets of 320 MHz channels overlap by half.
+        let runs: &[(u8, u8)] = match (band, width) {
+            (Band::TwoPointFour, _) => {
+                // The secondary channel lies above 1 to 7, and below the rest.
+                let lowest = |number| if width > 20 && number > 7 { number - 4 } else { number };
+                let numbers = 1..=13 + u8::from(has_channel_14);
+                return numbers.map(|number| channel(number, lowest(number))).collect();
+            }
+            (Band::Five, _) => &[(36, 64), (100, 144), (149, 177)],
+            (Band::Six, 320) => &[(1, 233), (33, 233)],
+            (Band::Six, _) => &[(1, 233)],
+        };
+        let mut channels = Vec::new();
+        for &(first, last) in runs {
+            let numbers: Vec<u8> = (first..=last).step_by(4).collect();
+            for bonded in numbers.chunks_exact(usize::from(width / 20)) {
+                channels.extend(bonded.iter().map(|&number| channel(number, bonded[0])));
+            }
         }
+        channels
+    }
+
+    /// The number by which the whole of a wide channel is known, such as 42.
+    pub fn centre_number(self) -> u8 {
+        let doubled = |spectrum: Spectrum| i32::from(spectrum.low + spectrum.high);
+        (i32::from(self.number) + (doubled(self.whole) - doubled(self.primary)) / 10) as u8
+    }
+
+    pub fn width(self) -> u16 {
+        self.whole.width()
     }
 
     pub fn carrier(self) -> Hertz {
-        Hertz(f64::from(self.centre_mhz) * 1e6)
+        Hertz(f64::from(self.whole.low + self.whole.high) * 0.5e6)
     }
 
-    pub fn has_same_centre(self, other: Channel) -> bool {
-        self.centre_mhz == other.centre_mhz
+    /// The primary 20, 40, 80 or 160 MHz, or the whole.
+    pub fn part(self, width: u16) -> Spectrum {
+        if width >= self.width() {
+            return self.whole;
+        }
+        let low = self.primary.low - (self.primary.low - self.whole.low) % width;
+        Spectrum { low, high: low + width }
     }
 
-    /// The share of this channel's power that falls into `other`, taking both as flat.
-    pub fn share_within(self, other: Channel) -> f64 {
-        let apart = self.centre_mhz.abs_diff(other.centre_mhz);
-        let overlap = ((self.width_mhz + other.width_mhz) / 2).saturating_sub(apart);
-        f64::from(overlap.min(self.width_mhz).min(other.width_mhz)) / f64::from(self.width_mhz)
+    /// What doubles the primary `width` MHz.
+    pub fn secondary(self, width: u16) -> Spectrum {
+        let (part, both) = (self.part(width), self.part(2 * width));
+        match part.low == both.low {
+            true => Spectrum { low: part.high, high: both.high },
+            false => Spectrum { low: both.low, high: part.low },
+        }
     }
 
-    /// Thermal noise at 290 K, raised by a receiver's noise figure.
-    pub fn noise_mw(self, noise_figure: Decibels) -> f64 {
-        const BOLTZMANN: f64 = 1.380_649e-23;
-        let watts = BOLTZMANN * 290.0 * f64::from(self.width_mhz) * 1e6;
-        watts * 1e3 * from_decibels(noise_figure.0)
+    /// As a radio of at most `width` MHz uses it.
+    pub fn narrowed(self, width: u16) -> Self {
+        Self { whole: self.part(width), ..self }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn centres(band: Band, width: u16) -> Vec<u8> {
+        let mut centres: Vec<u8> =
+            Channel::all(band, width, false).into_iter().map(Channel::centre_number).collect();
+        centres.dedup();
+        centres
+    }
+
+    #[test]
+    fn wide_channels_have_the_centres_of_annex_e() {
+        assert_eq!(centres(Band::Five, 80), [42, 58, 106, 122, 138, 155, 171]);
+        assert_eq!(centres(Band::Five, 160), [50, 114, 163]);
+        assert_eq!(centres(Band::Six, 160), [15, 47, 79, 111, 143, 175, 207]);
+        assert_eq!(centres(Band::Six, 320), [31, 95, 159, 63, 127, 191]);
+        assert_eq!(centres(Band::Six, 20).len(), 59);
+    }
+
+    #[test]
+    fn secondary_channels_surround_the_primary() {
+        let channel = Channel::all(Band::Five, 80, false)[2];
+        let range = |spectrum: Spectrum| spectrum.low..spectrum.high;
+        assert_eq!((channel.number, range(channel.primary)), (44, 5210..5230));
+        assert_eq!(range(channel.secondary(20)), 5230..5250);
+        assert_eq!(range(channel.secondary(40)), 5170..5210);
     }
 }

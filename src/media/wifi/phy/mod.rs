@@ -1,13 +1,16 @@
-//! The physical layer: rates and airtime, channels, error curves, and what a radio hears.
+//! The physical layer: modes and airtime, channels, error curves, and what a radio hears.
 
+mod airtime;
 mod channel;
 mod error_curve;
-mod rate;
+mod mode;
 mod receiver;
 mod standard;
+mod transceiver;
 
-pub(super) use channel::Channel;
+pub(super) use channel::{Band, Channel, Spectrum};
 pub(super) use error_curve::ErrorCurve;
-pub(super) use rate::{Mode, Rate};
-pub(super) use receiver::{Indication, Receiver, Sensitivity, Signal};
-pub(super) use standard::Standard;
+pub(super) use mode::{Format, Mode};
+pub(super) use receiver::{Indication, PREAMBLE_SINR, Ppdu, Receiver, Sensitivity, Signal};
+pub(super) use standard::{Standard, Timing};
+pub(super) use transceiver::{Coding, Transceiver};

@@ -1,89 +1,131 @@
-//! What sets 802.11a, b and g apart: band, rates and timing.
+//! What sets the generations of Wi-Fi apart: bands, widths, streams, aggregates and timing.
 
 use std::fmt;
 
-use super::Mode;
-use super::Rate::{self, Dsss, Ofdm};
+use super::{Band, Format};
 use crate::engine::Span;
-use crate::engine::settings::{Problem, choose};
+use crate::engine::settings::Problem;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Within one band, two radios use the lesser of their standards.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(in super::super) enum Standard {
-    A,
     B,
-    /// With no 802.11b station present: short slots and no protection.
+    A,
     G,
+    N,
+    Ac,
+    Ax,
+    Be,
 }
 
-const NAMES: [&str; 3] = ["802.11a", "802.11b", "802.11g"];
-const STANDARDS: [Standard; 3] = [Standard::A, Standard::B, Standard::G];
+/// Each with its letters and its other names.
+const NAMES: [(Standard, &[&str]); 7] = [
+    (Standard::A, &["a"]),
+    (Standard::B, &["b"]),
+    (Standard::G, &["g"]),
+    (Standard::N, &["n", "wifi4"]),
+    (Standard::Ac, &["ac", "wifi5"]),
+    (Standard::Ax, &["ax", "wifi6", "wifi6e"]),
+    (Standard::Be, &["be", "wifi7"]),
+];
+
+#[derive(Clone, Copy, Debug)]
+pub(in super::super) struct Timing {
+    pub slot: Span,
+    pub sifs: Span,
+    pub cw_min: u32,
+}
 
 impl Standard {
-    /// Takes `802.11a`, `11a` or `a`.
+    /// Takes `802.11ax`, `11ax`, `ax` or `Wi-Fi 6`.
     pub fn named(name: &str) -> Result<Self, Problem> {
-        let letters = name.trim().trim_start_matches(|c: char| c.is_ascii_digit() || c == '.');
-        match choose(&format!("802.11{letters}"), &NAMES, "") {
-            Ok(index) => Ok(STANDARDS[index]),
-            Err(_) => Err(Problem::new(format!("`{name}` is not a standard that airtap models"))
-                .help(format!("the choices are: {}", NAMES.join(", ")))),
-        }
+        let plain = name.to_lowercase().replace(['-', '_', '.', ' '], "");
+        let letters = ["ieee", "802", "11"]
+            .iter()
+            .fold(plain.as_str(), |rest, prefix| rest.strip_prefix(prefix).unwrap_or(rest));
+        let found = NAMES.iter().find(|(_, names)| names.contains(&letters));
+        found.map(|(standard, _)| *standard).ok_or_else(|| {
+            let choices = NAMES.map(|(standard, _)| standard.to_string()).join(", ");
+            Problem::new(format!("`{name}` is not a standard that airtap models"))
+                .help(format!("the choices are: {choices}"))
+        })
     }
 
-    /// From slowest to fastest.
-    #[rustfmt::skip]
-    pub fn rates(self) -> &'static [Rate] {
+    /// The newest that it sends and receives.
+    pub fn format(self) -> Format {
         match self {
-            Self::A => &[Ofdm(12), Ofdm(18), Ofdm(24), Ofdm(36), Ofdm(48), Ofdm(72), Ofdm(96), Ofdm(108)],
-            Self::B => &[Dsss(2), Dsss(4), Dsss(11), Dsss(22)],
-            Self::G => &[
-                Dsss(2), Dsss(4), Dsss(11), Ofdm(12), Ofdm(18), Dsss(22),
-                Ofdm(24), Ofdm(36), Ofdm(48), Ofdm(72), Ofdm(96), Ofdm(108),
-            ],
+            Self::B => Format::Dsss,
+            Self::A | Self::G => Format::Ofdm,
+            Self::N => Format::Ht,
+            Self::Ac => Format::Vht,
+            Self::Ax => Format::He,
+            Self::Be => Format::Eht,
         }
     }
 
-    /// For beacons, other management frames and group frames.
-    pub fn lowest_rate(self) -> Rate {
-        self.rates()[0]
+    /// 802.11n and later: MCSs, QoS and aggregation.
+    pub fn is_ht(self) -> bool {
+        self >= Self::N
     }
 
-    pub fn highest_rate(self) -> Rate {
-        self.rates()[self.rates().len() - 1]
+    /// The default first.
+    pub fn bands(self) -> &'static [Band] {
+        match self {
+            Self::B | Self::G => &[Band::TwoPointFour],
+            Self::A | Self::Ac => &[Band::Five],
+            Self::N => &[Band::Five, Band::TwoPointFour],
+            Self::Ax | Self::Be => &[Band::Five, Band::TwoPointFour, Band::Six],
+        }
     }
 
-    pub fn default_rts_rate(self) -> Rate {
-        if self == Self::B { Dsss(2) } else { Ofdm(12) }
+    /// In MHz, from the narrowest.
+    pub fn widths(self, band: Band) -> impl Iterator<Item = u16> + Clone {
+        let widest = [20, 20, 20, 40, 160, 160, 320][self as usize].min(band.widest());
+        [20, 40, 80, 160, 320].into_iter().filter(move |&width| width <= widest)
     }
 
-    pub fn can_decode(self, rate: Rate) -> bool {
-        !matches!((self, rate), (Self::A, Dsss(_)) | (Self::B, Ofdm(_)))
+    pub fn most_streams(self) -> u8 {
+        [1, 1, 1, 4, 8, 8, 8][self as usize]
     }
 
-    pub fn mode(self, rate: Rate, short_preamble: bool) -> Mode {
-        Mode { rate, short_preamble, signal_extension: self == Self::G }
+    /// In nanoseconds, the default first.
+    pub fn guards(self) -> &'static [u16] {
+        match self {
+            Self::B | Self::A | Self::G => &[800],
+            Self::N | Self::Ac => &[800, 400],
+            Self::Ax | Self::Be => &[800, 1600, 3200],
+        }
     }
 
-    /// aSlotTime, aSIFSTime and aCWmin are from tables 16-4, 17-21 and 18-5.
-    pub fn slot(self) -> Span {
-        Span::micros(if self == Self::B { 20 } else { 9 })
+    /// In bytes (table 9-19; table 9-34 of 802.11be).
+    pub fn largest_ampdu(self) -> u32 {
+        [0, 0, 0, 65_535, 1_048_575, 6_500_631, 15_523_200][self as usize]
     }
 
-    pub fn sifs(self) -> Span {
-        Span::micros(if self == Self::A { 16 } else { 10 })
+    /// In bytes: from 802.11ac on, what fits the largest MPDU of 11,454 (table 9-19).
+    pub fn largest_amsdu(self) -> u32 {
+        [0, 0, 0, 7935, 11_398, 11_398, 11_398][self as usize]
     }
 
-    pub fn cw_min(self) -> u32 {
-        if self == Self::B { 31 } else { 15 }
+    /// The MPDUs that a block-ack agreement covers (9.4.1.14).
+    pub fn block_ack_window(self) -> u16 {
+        [1, 1, 1, 64, 64, 256, 1024][self as usize]
     }
 
-    /// 10.3.7.
-    pub fn difs(self) -> Span {
-        self.sifs() + self.slot() * 2
+    /// aSlotTime, aSIFSTime and aCWmin (tables 16-4, 17-21 and 18-5). One 802.11b radio in a
+    /// network gives all the long slot (10.3.2.13).
+    pub fn timing(self, band: Band, has_dsss_member: bool) -> Timing {
+        Timing {
+            slot: Span::micros(if has_dsss_member { 20 } else { 9 }),
+            sifs: Span::micros(if band == Band::TwoPointFour { 10 } else { 16 }),
+            cw_min: if self == Self::B { 31 } else { 15 },
+        }
     }
 }
 
 impl fmt::Display for Standard {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(NAMES[*self as usize])
+        let names = NAMES.iter().find(|(standard, _)| standard == self).map(|(_, names)| names[0]);
+        write!(out, "802.11{}", names.expect("every standard has a name"))
     }
 }

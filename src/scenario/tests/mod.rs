@@ -1,5 +1,7 @@
 //! Reading scenarios: the address rule, overrides, and what is said about mistakes.
 
+mod wifi;
+
 use proptest::prelude::*;
 
 use super::*;
@@ -105,13 +107,7 @@ fn each_kind_of_mistake_names_its_cause() {
         ("networks.wan.subnet=127.0.0.0/24", "reserved"),
         ("networks.home.subnet=10.1.0.0/30", "too small for 3"),
         ("networks.home.standard=802.11z", "802.11a, 802.11b, 802.11g"),
-        ("networks.home.rate=11Mbps", "802.11a has no rate of 11 Mbit/s"),
-        ("networks.home.width=80MHz", "20 MHz"),
-        ("networks.home.band=2.4GHz", "5 GHz"),
-        ("networks.home.channel=1", "36, 40"),
-        ("networks.home.mcs=3", "no MCS"),
         ("networks.home.rate_control=minstrell", "did you mean `minstrel`?"),
-        ("networks.home.rate_control=constant", "needs `rate`"),
         ("networks.home.propagation.exponant=2", "did you mean `exponent`?"),
         ("networks.home.mode=adhoc", "has no AP"),
         ("nodes.router.join.home.role=station", "has no AP"),
@@ -131,6 +127,7 @@ fn each_kind_of_mistake_names_its_cause() {
         ("nodes.server.bridge=true", "only a simulated node"),
         ("nodes.router.bridge=['home']", "two networks or more"),
         ("nodes.router.forward=false", "no path from phone1 to server"),
+        ("traffic.up.dscp=64", "not a DSCP"),
         ("traffic.up.to=sever", "did you mean `server`?"),
         ("traffic.up.to=phone1", "send to itself"),
         ("traffic.up.interval=1s", "unknown key `interval`"),
@@ -156,7 +153,7 @@ fn each_kind_of_mistake_names_its_cause() {
 }
 
 #[test]
-fn bridging_loops_and_bridging_stations_are_refused() {
+fn bridging_loops_are_refused() {
     let error = |nodes| {
         let networks = "networks = { a.type = 'link', b.type = 'link', air = { type = 'wifi', mode = 'adhoc' } }\n";
         Scenario::parse(&format!("{networks}{nodes}")).unwrap_err().to_string()
@@ -167,7 +164,7 @@ fn bridging_loops_and_bridging_stations_are_refused() {
     );
     assert!(
         error("nodes.x = { count = 2, join = ['a', 'b', 'air'], bridge = ['a', 'air'] }")
-            .contains("only the AP can")
+            .contains("at x2 makes a loop")
     );
 }
 
@@ -198,7 +195,7 @@ fn an_interface_overrides_its_networks_radio_settings() {
     let plan = home(&settings).unwrap().plan;
     let links = plan.models[0.into()].radio_links(&plan.members(0.into()));
     assert_eq!(
-        [0, 1].map(|index| links[index].rate.unwrap().to_string()),
+        [0, 1].map(|index| links[index].prospect.unwrap().rate.to_string()),
         ["54 Mbit/s", "6 Mbit/s"]
     );
     assert!((links[1].signal_dbm - links[0].signal_dbm - 10.0206).abs() < 1e-6);

@@ -1,0 +1,155 @@
+//! Management between stations: joining, leaving and roaming, and block-ack agreements.
+//!
+//! An association takes effect at both ends at once, when the station has the AP's response.
+
+use super::Air;
+use crate::media::wifi::mac::{Duty, Frame, Management, Role, StationId, Target};
+use crate::media::wifi::phy::Signal;
+use crate::media::{Notice, Outlet};
+use crate::wire::{Packet, ethernet};
+
+impl Air {
+    pub(super) fn wake_station(&mut self, id: StationId, outlet: &mut Outlet) {
+        self.stations[id].queue_beacon_if_due(outlet.now);
+        while let Role::Client(client) = &mut self.stations[id].role
+            && let Some(duty) = client.on_time(outlet.now)
+        {
+            self.perform(id, duty, outlet);
+        }
+        self.station_agenda.book(id, self.stations[id].next_event());
+        self.contend(id, outlet.now);
+    }
+
+    pub(super) fn on_management(
+        &mut self,
+        id: StationId,
+        kind: Management,
+        signal: &Signal<Frame>,
+        outlet: &mut Outlet,
+    ) {
+        let (station, from) = (&mut self.stations[id], signal.ppdu.from);
+        let is_known = station.knows(from);
+        let answer = match (&mut station.role, kind) {
+            (_, Management::AddBaRequest(tid)) if is_known => Management::AddBaResponse(tid),
+            (_, Management::AddBaResponse(tid)) => return station.on_agreement(from, tid),
+            (Role::Ap { .. }, Management::ProbeRequest) => Management::ProbeResponse,
+            (Role::Ap { .. }, Management::AssociationRequest) => Management::AssociationResponse,
+            (Role::Client(client), _) => {
+                if let Some(duty) = client.on_frame(kind, from, signal.power_mw, outlet.now) {
+                    self.perform(id, duty, outlet);
+                }
+                return self.station_agenda.book(id, self.stations[id].next_event());
+            }
+            _ => return,
+        };
+        station.send_management(answer, Target::Station(from));
+    }
+
+    fn perform(&mut self, id: StationId, duty: Duty, outlet: &mut Outlet) {
+        match duty {
+            Duty::Visit { ap, probes } => {
+                self.stations[id].clear_management();
+                let probe = (Management::ProbeRequest, Target::Everyone(self.stations[id].network));
+                self.approach(id, ap, probes.then_some(probe), outlet);
+            }
+            Duty::AskToJoin(ap) => {
+                self.approach(
+                    id,
+                    ap,
+                    Some((Management::AssociationRequest, Target::Station(ap))),
+                    outlet,
+                );
+            }
+            Duty::Join(ap) => self.join(id, ap, outlet),
+            Duty::GiveUp => {
+                self.stations[id].discard_uplink(outlet);
+                outlet.notices.push_back(Notice::Carrier(self.stations[id].interface, false));
+            }
+            Duty::Review(ap) => self.review(id, ap, outlet),
+        }
+    }
+
+    /// Goes to an AP's channel, and perhaps sends a frame there.
+    fn approach(
+        &mut self,
+        id: StationId,
+        ap: StationId,
+        frame: Option<(Management, Target)>,
+        outlet: &mut Outlet,
+    ) {
+        let channel = self.stations[ap].settings.channel;
+        let station = &mut self.stations[id];
+        let (radio, channel) =
+            (&mut self.radios[station.radio], channel.narrowed(station.settings.transceiver.width));
+        if channel != radio.channel() {
+            radio.tune(channel, outlet.now);
+            self.reach[station.radio] = None;
+        }
+        if let Some((kind, to)) = frame {
+            // Or all who heard one beacon would answer it at once.
+            radio.distrust_medium(outlet.now);
+            station.send_management(kind, to);
+        }
+    }
+
+    /// Starts the two off with what each can do, and how well it hears the other.
+    pub(super) fn introduce(&mut self, one: StationId, other: StationId, outlet: &mut Outlet) {
+        for (from, to) in [(one, other), (other, one)] {
+            let snr = self.hop(from, to).snr_in_20_mhz();
+            let [sender, receiver] = self.stations.pair_mut(from, to);
+            sender.meet(receiver, snr, outlet);
+        }
+    }
+
+    fn join(&mut self, id: StationId, ap: StationId, outlet: &mut Outlet) {
+        self.release_client(id, outlet);
+        self.introduce(id, ap, outlet);
+        self.places[ap].clients += 1;
+        let signal_mw = self.hop(ap, id).power_mw();
+        let (station, place) = (&mut self.stations[id], &mut self.places[id]);
+        station.clear_management();
+        station.counts.signal_mw = Some(signal_mw);
+        place.served_by = Some(ap);
+        place.roams += u64::from(place.latest_ap.replace(ap).is_some_and(|latest| latest != ap));
+        outlet.notices.push_back(Notice::Carrier(station.interface, true));
+
+        // The bridges on the wire must learn where the station now is, even if it stays silent.
+        let (set, mac) = (&self.sets[place.set], station.mac);
+        if set.is_wired {
+            for mac in [mac].into_iter().chain(set.directory.behind(id)) {
+                let update = outlet.create(Packet::from_head(&ethernet::layer_2_update(mac)));
+                outlet.deliver(self.stations[ap].interface, update);
+            }
+        }
+    }
+
+    /// Its AP forgets a client, and drops what waits for it.
+    pub(super) fn release_client(&mut self, client: StationId, outlet: &mut Outlet) {
+        if let Some(ap) = self.places[client].served_by.take() {
+            self.places[ap].clients -= 1;
+            self.stations[ap].forget(client, outlet);
+        }
+    }
+
+    /// A station knows the other APs' signals without leaving its channel to scan.
+    fn review(&mut self, id: StationId, ap: StationId, outlet: &mut Outlet) {
+        let power = |ap: StationId| self.hop(ap, id).power_mw();
+        let (settings, present) = (&self.stations[id].settings, power(ap));
+        let roaming = settings.roaming;
+        if present >= roaming.threshold_mw {
+            return;
+        }
+        let least = (present * roaming.margin).max(settings.sensitivity.preamble_mw);
+        let candidates =
+            self.sets[self.places[id].set].aps.iter().map(|&other| (other, power(other)));
+        let best =
+            candidates.filter(|&(_, power)| power > least).max_by(|a, b| a.1.total_cmp(&b.1));
+        let station = &mut self.stations[id];
+        if let (Some((other, _)), Role::Client(client)) = (best, &mut station.role) {
+            let back_at = outlet.now + roaming.gap;
+            client.roam(other, back_at);
+            station.clear_management();
+            self.radios[station.radio].pause(outlet.now..back_at);
+        }
+    }
+}

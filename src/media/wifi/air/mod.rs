@@ -1,0 +1,290 @@
+//! The space that all Wi-Fi radios share. It carries each transmission to those in reach.
+
+mod association;
+mod directory;
+mod distribution;
+mod reception;
+mod status;
+
+use std::collections::{BTreeMap, VecDeque};
+
+use super::estimate::Hop;
+use super::mac::{
+    Client, Frame, FrameKind, Radio, RadioId, Role, ScanList, Station, StationId, Target,
+};
+use super::network::Network;
+use super::phy::{Format, Signal, Spectrum};
+use crate::engine::{Agenda, Arena, Random, Span, Time, typed_index};
+use crate::media::{Medium, Offer, Outlet, Port, RadioStatus, Room, Site};
+use crate::radio::{Position, propagation_delay};
+use crate::wire::Packet;
+use directory::Directory;
+
+/// -101 dBm, the thermal noise in 20 MHz: a weaker signal is left out altogether.
+const NEGLIGIBLE_MW: f64 = 7.943e-11;
+/// No frame is shorter than the OFDM preamble and one symbol.
+const SHORTEST_FRAME: Span = Span::micros(24);
+
+typed_index!(
+    /// A network within the air.
+    ServiceSetId
+);
+
+#[derive(Default)]
+pub(super) struct Air {
+    sets: Arena<ServiceSetId, ServiceSet>,
+    stations: Arena<StationId, Station>,
+    places: Arena<StationId, Place>,
+    radios: Arena<RadioId, Radio>,
+    /// By sender; worked out when it first sends after anything has moved.
+    reach: Arena<RadioId, Option<Vec<Path>>>,
+    radio_agenda: Agenda<RadioId>,
+    station_agenda: Agenda<StationId>,
+    /// The stations that start in range of an AP.
+    expected_to_join: Vec<StationId>,
+    /// What one AP's node has sent to another's, and when.
+    between_aps: VecDeque<(Time, StationId, Packet)>,
+    /// Kept for its room: the packets that a frame releases.
+    released: Vec<Packet>,
+}
+
+/// One network, with all its cells.
+struct ServiceSet {
+    mtu: usize,
+    /// None in an ad hoc network.
+    aps: Vec<StationId>,
+    /// If so, it carries nothing from one AP to another.
+    is_wired: bool,
+    /// All the frequencies that its radios may listen on.
+    spectrum: Spectrum,
+    directory: Directory,
+    /// Of all its exchanges.
+    airtime: Span,
+}
+
+/// What the air knows of a station.
+struct Place {
+    set: ServiceSetId,
+    position: Position,
+    /// The AP that counts it among its clients, and how many an AP counts.
+    served_by: Option<StationId>,
+    clients: usize,
+    latest_ap: Option<StationId>,
+    roams: u64,
+    /// The packets of group frames on their way here, with each frame's end and sender.
+    group_copies: Vec<(Time, StationId, Packet)>,
+}
+
+struct Path {
+    receiver: RadioId,
+    power_mw: f64,
+    delay: Span,
+}
+
+impl Air {
+    /// Returns the port of the first member.
+    pub fn add_network(&mut self, network: &Network, site: &Site<'_>) -> Port {
+        let first = self.stations.len();
+        let id_of = |member: usize| StationId::from(first + member);
+        let spectra = network.members.iter().map(|member| member.channel.whole);
+        let Some(spectrum) = spectra.reduce(Spectrum::hull) else {
+            return first;
+        };
+        let set = self.sets.push(ServiceSet {
+            mtu: network.mtu,
+            aps: network.aps.iter().map(|&ap| id_of(ap)).collect(),
+            is_wired: network.is_wired(&|member| site.members[member].is_bridge_port),
+            spectrum,
+            directory: Directory::new(site.members, id_of),
+            airtime: Span::ZERO,
+        });
+        let mut by_channel: BTreeMap<u8, Vec<StationId>> = BTreeMap::new();
+        for &ap in &network.aps {
+            by_channel.entry(network.members[ap].channel.number).or_default().push(id_of(ap));
+        }
+        let scan_list: ScanList = by_channel.into_values().collect();
+
+        for (member, settings) in network.members.iter().enumerate() {
+            let id = id_of(member);
+            let stream = |purpose: &str| Random::new(site.seed, &site.entity(member), purpose);
+            let role = if network.aps.is_empty() {
+                Role::AdHoc
+            } else if network.aps.contains(&member) {
+                Role::ap(&mut stream("beacons"))
+            } else {
+                let ap = network.partner_of(site.members, member);
+                if ap.is_some_and(|ap| network.are_in_range(site.members, member, ap)) {
+                    self.expected_to_join.push(id);
+                }
+                Role::Client(Client::new(scan_list.clone(), settings))
+            };
+            let radio = self.radios.push(Radio::new(id, site.network, settings, stream));
+            self.reach.push(None);
+            self.places.push(Place {
+                set,
+                position: site.members[member].position,
+                served_by: None,
+                clients: 0,
+                latest_ap: None,
+                roams: 0,
+                group_copies: Vec::new(),
+            });
+            self.stations.push(Station::new(id, site, member, *settings, role, radio));
+            self.station_agenda.book(id, self.stations[id].next_event());
+        }
+        first
+    }
+
+    fn metres_between(&self, one: StationId, other: StationId) -> f64 {
+        self.places[one].position.distance_to(self.places[other].position)
+    }
+
+    fn hop(&self, from: StationId, to: StationId) -> Hop<'_> {
+        let (sender, receiver) = (&self.stations[from], &self.stations[to]);
+        Hop {
+            sender: &sender.settings,
+            receiver: &receiver.settings,
+            channel: if sender.is_ap() { sender } else { receiver }.settings.channel,
+            metres: self.metres_between(from, to),
+        }
+    }
+
+    fn paths_from(&self, sender: RadioId) -> Vec<Path> {
+        let (from, channel) = (self.radios[sender].station, self.radios[sender].channel());
+        let may_hear = |&(id, radio): &(RadioId, &Radio)| {
+            let spectrum = self.sets[self.places[radio.station].set].spectrum;
+            id != sender && spectrum.overlap(channel.whole.widened(1)) > 0
+        };
+        let paths = self.radios.iter().filter(may_hear).map(|(receiver, radio)| {
+            let metres = self.metres_between(from, radio.station);
+            let power_mw = self.stations[from].settings.power_at_mw(metres, channel);
+            Path { receiver, power_mw, delay: propagation_delay(metres) }
+        });
+        paths.filter(|path| path.power_mw >= NEGLIGIBLE_MW).collect()
+    }
+
+    fn radiate(&mut self, sender: RadioId, frame: Frame, outlet: &mut Outlet) {
+        let paths = self.reach[sender].take().unwrap_or_else(|| self.paths_from(sender));
+        let (now, channel) = (outlet.now, self.radios[sender].channel());
+        let spectrum = match frame.mode.format {
+            Format::Dsss => channel.primary.widened(1),
+            _ => channel.part(frame.mode.width),
+        };
+        let is_group_data =
+            frame.kind == FrameKind::Data && matches!(frame.to, Target::Everyone(_));
+        let mut original = None;
+        for path in &paths {
+            let radio = &mut self.radios[path.receiver];
+            if radio.channel().whole.overlap(spectrum) == 0 {
+                continue;
+            }
+            let start = now + path.delay;
+            let signal = Signal {
+                start,
+                end: start + frame.airtime,
+                power_mw: path.power_mw,
+                spectrum,
+                ppdu: frame,
+            };
+            if radio.announce(signal, now) {
+                self.radio_agenda.book_by(path.receiver, radio.next_event(now));
+            }
+            if is_group_data {
+                self.copy_to_listener(path.receiver, &signal, &mut original, outlet);
+            }
+        }
+        self.reach[sender] = Some(paths);
+    }
+
+    fn wake_radio(&mut self, id: RadioId, outlet: &mut Outlet) {
+        let (station, now) = (self.radios[id].station, outlet.now);
+        if let Some(signal) = self.radios[id].take_arrival(now) {
+            self.receive(id, &signal, outlet);
+        }
+        self.discard_missed_copies(station, outlet);
+        self.radios[id].contend(&self.stations[station], now);
+        if let Some(frame) = self.radios[id].transmit(&mut self.stations[station], outlet) {
+            self.radiate(id, frame, outlet);
+        }
+        if let Some(settled) = self.radios[id].settled.take() {
+            self.sets[self.places[station].set].airtime += settled.airtime;
+            for party in [Some(station), settled.with].into_iter().flatten() {
+                self.stations[party].counts.airtime += settled.airtime;
+            }
+            if let Some(client) =
+                settled.with.filter(|_| settled.is_hopeless && self.stations[station].is_ap())
+            {
+                self.release_client(client, outlet);
+            }
+        }
+        self.radios[id].contend(&self.stations[station], now);
+        self.radio_agenda.book(id, self.radios[id].next_event(now));
+    }
+
+    /// Lets a station's radio know that it may have more to send.
+    #[inline]
+    fn contend(&mut self, id: StationId, now: Time) {
+        let station = &self.stations[id];
+        let radio = &mut self.radios[station.radio];
+        if radio.contend(station, now) {
+            self.radio_agenda.book_by(station.radio, radio.next_event(now));
+        }
+    }
+}
+
+impl Medium for Air {
+    fn send(&mut self, port: Port, packet: Packet, outlet: &mut Outlet) {
+        self.take_from_node(port.into(), packet, outlet);
+    }
+
+    fn next_event(&self) -> Time {
+        let handover = self.between_aps.front().map_or(Time::NEVER, |(time, ..)| *time);
+        self.radio_agenda.next_time().min(self.station_agenda.next_time()).min(handover)
+    }
+
+    fn advance(&mut self, outlet: &mut Outlet) {
+        while let Some((_, ap, packet)) = self.between_aps.pop_front() {
+            outlet.deliver(self.stations[ap].interface, packet);
+        }
+        while let Some((_, id)) = self.station_agenda.due(outlet.now) {
+            self.wake_station(id, outlet);
+        }
+        while let Some((_, id)) = self.radio_agenda.due(outlet.now) {
+            self.wake_radio(id, outlet);
+        }
+    }
+
+    fn next_delivery(&self) -> Time {
+        // A radio's event is the end of a frame that brings packets, or at worst the start of one.
+        let consequence =
+            |time: Time, id: RadioId| self.radios[id].next_release(time).min(time + SHORTEST_FRAME);
+        let handover = self.between_aps.front().map_or(Time::NEVER, |(time, ..)| *time);
+        let ceiling = handover.min(self.station_agenda.next_time() + SHORTEST_FRAME);
+        self.radio_agenda.earliest(ceiling, &consequence)
+    }
+
+    fn poll_room(&mut self, port: Port, offer: &Offer) -> Room {
+        match self.first_queue(port.into(), offer.destination) {
+            Some((sender, to)) => self.stations[sender].poll_room(to, offer),
+            None => Room::NoQueue,
+        }
+    }
+
+    fn held(&self) -> usize {
+        let copies: usize = self.places.values().map(|place| place.group_copies.len()).sum();
+        self.stations.values().map(Station::held).sum::<usize>() + copies + self.between_aps.len()
+    }
+
+    fn is_ready(&self) -> bool {
+        self.expected_to_join.iter().all(|&id| self.stations[id].own_ap().is_some())
+    }
+
+    fn relocate(&mut self, port: Port, position: Position) {
+        self.places[port.into()].position = position;
+        self.reach.values_mut().for_each(|paths| *paths = None);
+    }
+
+    fn radio_status(&self, port: Port) -> Option<RadioStatus> {
+        Some(self.status_of(port.into()))
+    }
+}

@@ -1,0 +1,109 @@
+//! What a station does with a frame that was meant for it.
+
+use super::Air;
+use crate::media::Outlet;
+use crate::media::wifi::mac::{Frame, FrameKind, Management, RadioId, Role, StationId, Target};
+use crate::media::wifi::phy::Signal;
+use crate::wire::{DropCause, Packet};
+
+impl Air {
+    pub(super) fn receive(
+        &mut self,
+        radio_id: RadioId,
+        signal: &Signal<Frame>,
+        outlet: &mut Outlet,
+    ) {
+        let (frame, radio) = (&signal.ppdu, &mut self.radios[radio_id]);
+        let (id, from) = (radio.station, frame.from);
+        let [ours, theirs] = self.stations.pair_mut(id, from);
+        let is_known = ours.knows(from);
+        let is_unicast = frame.to == Target::Station(id);
+        let is_for_a_flow =
+            is_unicast && matches!(frame.kind, FrameKind::Data | FrameKind::BlockAckRequest);
+        let has_survived = match frame.kind {
+            FrameKind::Data if is_unicast && is_known => ours.receive_data(
+                theirs,
+                frame,
+                |bytes| radio.survives(bytes, frame),
+                &mut self.released,
+            ),
+            _ => radio.any_survives(frame),
+        };
+        if !has_survived {
+            return radio.on_garbled(outlet.now);
+        }
+        if is_known {
+            ours.counts.signal_mw = Some(signal.power_mw);
+        }
+        radio.on_received(frame, is_known || !is_for_a_flow, ours, outlet);
+        match frame.kind {
+            // 11.3.3.
+            _ if is_for_a_flow && !is_known && ours.is_ap() => {
+                ours.send_management(Management::Deauthentication, Target::Station(from));
+            }
+            FrameKind::BlockAckRequest if is_known => {
+                ours.receive_block_ack_request(theirs, frame, &mut self.released)
+            }
+            FrameKind::Data if !is_unicast => self.take_group_copy(id, signal, outlet),
+            FrameKind::Management(kind) => self.on_management(id, kind, signal, outlet),
+            _ => {}
+        }
+        if !self.released.is_empty() {
+            let mut released = std::mem::take(&mut self.released);
+            released.drain(..).for_each(|packet| self.take_from_air(id, from, packet, outlet));
+            self.released = released;
+        }
+    }
+
+    /// Gives a member in range its own copy of a group frame's packet.
+    pub(super) fn copy_to_listener(
+        &mut self,
+        radio: RadioId,
+        signal: &Signal<Frame>,
+        original: &mut Option<Packet>,
+        outlet: &mut Outlet,
+    ) {
+        let (frame, radio) = (&signal.ppdu, &self.radios[radio]);
+        let listener = &self.stations[radio.station];
+        let listens = matches!(listener.role, Role::AdHoc) || listener.own_ap() == Some(frame.from);
+        if frame.to != Target::Everyone(radio.network) || !listens || !radio.can_hear(signal) {
+            return;
+        }
+        let packet = match original {
+            Some(packet) => Some(outlet.copy(packet)),
+            None => {
+                *original = self.stations[frame.from].take_group_packet(frame);
+                original.clone()
+            }
+        };
+        self.places[radio.station]
+            .group_copies
+            .extend(packet.map(|packet| (signal.end, frame.from, packet)));
+    }
+
+    fn take_group_copy(&mut self, id: StationId, signal: &Signal<Frame>, outlet: &mut Outlet) {
+        let place = &mut self.places[id];
+        let found = place
+            .group_copies
+            .iter()
+            .position(|&(end, from, _)| (end, from) == (signal.end, signal.ppdu.from));
+        let Some((.., packet)) = found.map(|at| place.group_copies.remove(at)) else {
+            return;
+        };
+        // The AP repeats it to its sender too.
+        match self.sets[place.set].directory.owner(packet.source()) == Some(id) {
+            true => outlet.absorb(packet),
+            false => outlet.deliver(self.stations[id].interface, packet),
+        }
+    }
+
+    #[inline]
+    pub(super) fn discard_missed_copies(&mut self, id: StationId, outlet: &mut Outlet) {
+        let (now, copies) = (outlet.now, &mut self.places[id].group_copies);
+        if !copies.is_empty() {
+            copies
+                .extract_if(.., |(end, ..)| *end <= now)
+                .for_each(|(.., packet)| outlet.discard(packet, DropCause::RadioError));
+        }
+    }
+}

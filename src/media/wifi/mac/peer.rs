@@ -1,0 +1,125 @@
+//! What a station keeps about one receiver: the terms, the rate control, and a flow for each TID.
+
+use super::flow::Flow;
+use super::reorder::Reorder;
+use super::{Category, Target, Terms, Tid};
+use crate::engine::units::BitRate;
+use crate::engine::{Span, Time};
+use crate::media::Outlet;
+use crate::media::wifi::phy::Mode;
+use crate::media::wifi::rate_control::RateControl;
+use crate::queue::Limit;
+use crate::wire::{DropCause, MacAddr};
+
+pub(super) struct Peer {
+    pub target: Target,
+    /// The destination that three addresses imply, if there is just one.
+    pub implied_destination: Option<MacAddr>,
+    pub terms: Terms,
+    pub rate_control: Box<dyn RateControl>,
+    /// Data frames in a row that went unanswered.
+    pub failures: u32,
+    /// Since when nothing has been answered, and how often frames were given up meanwhile.
+    pub silence: Option<(Time, u32)>,
+    /// Of the latest data frame that was acknowledged.
+    pub latest_mode: Option<Mode>,
+    /// By category: the airtime in nanoseconds that it may still use in this round.
+    pub deficits: [i64; Category::ALL.len()],
+    /// A moving average of the rate in bit/s, by which queues are sized unless they are set.
+    typical_rate: u64,
+    set_limit: Option<Limit>,
+    flows: [Option<Box<Flow>>; Tid::COUNT],
+    /// For what it sends to this station.
+    reorders: [Option<Box<Reorder>>; Tid::COUNT],
+}
+
+impl Peer {
+    pub fn new(
+        target: Target,
+        terms: Terms,
+        rate_control: Box<dyn RateControl>,
+        set_limit: Option<Limit>,
+    ) -> Self {
+        Self {
+            target,
+            implied_destination: None,
+            typical_rate: terms.top_mode().bit_rate().bits_per_second(),
+            terms,
+            rate_control,
+            failures: 0,
+            silence: None,
+            latest_mode: None,
+            deficits: Default::default(),
+            set_limit,
+            flows: Default::default(),
+            reorders: Default::default(),
+        }
+    }
+
+    /// Takes over what waited for another.
+    pub fn succeed(&mut self, mut old: Peer, outlet: &mut Outlet) {
+        old.discard_reordered(outlet);
+        self.flows = old.flows;
+        let limit = self.limit();
+        for flow in self.flows.iter_mut().flatten() {
+            flow.restart();
+            flow.queue.fifo.limit = limit;
+        }
+    }
+
+    fn limit(&self) -> Limit {
+        let sized = || Limit::sized_for(BitRate::new(self.typical_rate), Span::ZERO);
+        self.set_limit.unwrap_or_else(sized)
+    }
+
+    pub fn tid_of(&self, dscp: u8) -> Tid {
+        if self.terms.has_qos { Tid::of_dscp(dscp) } else { Tid::default() }
+    }
+
+    #[inline]
+    pub fn flow(&mut self, tid: Tid) -> &mut Flow {
+        if self.flows[tid.index()].is_none() {
+            self.flows[tid.index()] = Some(Box::new(Flow::new(self.limit())));
+        }
+        self.flows[tid.index()].as_mut().expect("it has just been made")
+    }
+
+    pub fn reorder(&mut self, tid: Tid) -> &mut Reorder {
+        self.reorders[tid.index()].get_or_insert_default()
+    }
+
+    /// The oldest that it has to send in a category.
+    pub fn oldest(&self, category: Category) -> Option<(Time, Tid)> {
+        let of_tid = |&tid: &Tid| Some((self.flows[tid.index()].as_ref()?.oldest()?, tid));
+        category.tids().iter().filter_map(of_tid).min_by_key(|(time, _)| *time)
+    }
+
+    pub fn on_delivery(&mut self, mode: Mode, tid: Tid) {
+        self.latest_mode = Some(mode);
+        let rate = mode.bit_rate().bits_per_second();
+        if rate != self.typical_rate {
+            self.typical_rate = (7 * self.typical_rate + rate) / 8;
+            self.flow(tid).queue.fifo.limit = self.limit();
+        }
+    }
+
+    fn discard_reordered(&mut self, outlet: &mut Outlet) {
+        for reorder in self.reorders.iter_mut().filter_map(Option::take) {
+            reorder
+                .into_packets()
+                .for_each(|packet| outlet.discard(packet, DropCause::NotAssociated));
+        }
+    }
+
+    pub fn discard_all(&mut self, outlet: &mut Outlet) {
+        self.discard_reordered(outlet);
+        for flow in self.flows.iter_mut().flatten() {
+            flow.discard_all(DropCause::NotAssociated, outlet);
+        }
+    }
+
+    pub fn held(&self) -> usize {
+        let waiting: usize = self.flows.iter().flatten().map(|flow| flow.held()).sum();
+        waiting + self.reorders.iter().flatten().map(|reorder| reorder.len()).sum::<usize>()
+    }
+}

@@ -1,0 +1,352 @@
+//! What one radio hears: carrier sense, preamble detection, and decoding against interference.
+//!
+//! Signals are announced when they are sent, with their exact times of arrival. The receiver
+//! works through them only when asked, so a bystander needs no event.
+
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+
+use super::{Channel, ErrorCurve, Format, Mode, Spectrum, Transceiver};
+use crate::engine::{Random, Span, Time};
+
+/// How long a signal is present before it is noticed (17.3.10.6).
+const DETECTION_TIME: Span = Span::micros(4);
+/// A stronger frame can capture the receiver until the training fields are over.
+const CAPTURE_WINDOW: Span = Span::micros(16);
+/// 4 dB: the least SINR at which a preamble is recognised.
+pub(in super::super) const PREAMBLE_SINR: f64 = 2.511_886_431_509_58;
+/// On a secondary channel a frame is noticed from 10 dB more: -72 dBm in 20 MHz (21.3.18.5.4).
+const SECONDARY_MARGIN: f64 = 10.0;
+
+#[derive(Clone, Copy, Debug)]
+pub(in super::super) struct Sensitivity {
+    pub noise_mw_per_mhz: f64,
+    /// A Wi-Fi frame this strong can be received, and holds the carrier busy even if it is not.
+    pub preamble_mw: f64,
+    /// This much of anything in 20 MHz holds the carrier busy.
+    pub energy_mw: f64,
+    /// How many times stronger a frame must be to take the receiver from another.
+    pub capture: Option<f64>,
+}
+
+/// What the receiver must know of the MAC's frame.
+pub(in super::super) trait Ppdu: Copy {
+    fn mode(&self) -> Mode;
+}
+
+/// One PPDU as it arrives at this radio.
+#[derive(Clone, Copy, Debug)]
+pub(in super::super) struct Signal<P> {
+    pub start: Time,
+    pub end: Time,
+    pub power_mw: f64,
+    pub spectrum: Spectrum,
+    pub ppdu: P,
+}
+
+#[derive(Debug)]
+pub(in super::super) enum Indication<P> {
+    /// The carrier is busy. `is_frame` if the radio has begun to receive one.
+    Busy { period: Range<Time>, is_frame: bool },
+    /// A frame whose PHY header was read is over. [`Receiver::survives`] tells of its payload.
+    Ended(Signal<P>),
+}
+
+/// A stretch of a frame with one SINR.
+#[derive(Clone, Copy, Debug)]
+struct Chunk {
+    /// As a share of the whole.
+    end: f64,
+    /// For short and for long MPDUs.
+    hazards: [f64; 2],
+}
+
+#[derive(Debug)]
+pub(in super::super) struct Receiver<P> {
+    sensitivity: Sensitivity,
+    transceiver: Transceiver,
+    channel: Channel,
+    /// In order of arrival. Those before `noticed` have been past the detector.
+    signals: Vec<Signal<P>>,
+    noticed: usize,
+    /// The frame being received. Unless it is captured, the radio stays on it.
+    locked: Option<usize>,
+    /// A preamble that began before this was missed.
+    listening_from: Time,
+    /// For the secondary 20, 40, 80 and 160 MHz.
+    secondary_busy_until: [Time; 4],
+    /// Of the payload that ended last; empty if it cannot have had errors.
+    chunks: Vec<Chunk>,
+    /// What that payload would have had as its SINR with all its power in 20 MHz, at one antenna.
+    pub latest_sinr: f64,
+    draws: Random,
+}
+
+impl<P> Signal<P> {
+    fn power_within(&self, part: Spectrum) -> f64 {
+        self.power_mw * self.spectrum.share_within(part)
+    }
+}
+
+impl<P: Ppdu> Receiver<P> {
+    pub fn new(
+        sensitivity: Sensitivity,
+        transceiver: Transceiver,
+        channel: Channel,
+        draws: Random,
+    ) -> Self {
+        Self {
+            sensitivity,
+            transceiver,
+            channel,
+            signals: Vec::new(),
+            noticed: 0,
+            locked: None,
+            listening_from: Time::ZERO,
+            secondary_busy_until: [Time::ZERO; 4],
+            chunks: Vec::new(),
+            latest_sinr: 0.0,
+            draws,
+        }
+    }
+
+    pub fn channel(&self) -> Channel {
+        self.channel
+    }
+
+    /// On another primary channel, what is on the air already goes unheard.
+    pub fn tune(&mut self, channel: Channel) {
+        if channel.primary != self.channel.primary {
+            self.signals.clear();
+            (self.noticed, self.locked) = (0, None);
+        }
+        self.channel = channel;
+    }
+
+    /// Takes a signal that starts no earlier than the latest [`Self::poll`].
+    pub fn announce(&mut self, signal: Signal<P>) {
+        let later =
+            self.signals.iter().rev().take_while(|other| other.start > signal.start).count();
+        self.signals.insert(self.signals.len() - later, signal);
+    }
+
+    /// The radio transmits or is away, and loses whatever it was receiving.
+    pub fn deafen_until(&mut self, end: Time) {
+        self.locked = None;
+        self.listening_from = end;
+    }
+
+    /// The end of the frame being received, if its PHY header has passed.
+    pub fn decoding_until(&self, now: Time) -> Option<Time> {
+        let signal = &self.signals[self.locked?];
+        (signal.start + signal.ppdu.mode().header().period.end <= now).then_some(signal.end)
+    }
+
+    /// The earliest end after `now` of a signal that is `wanted`.
+    pub fn next_end(&self, now: Time, wanted: impl Fn(&P) -> bool) -> Time {
+        let ahead = self.signals.iter().filter(|signal| signal.end > now && wanted(&signal.ppdu));
+        ahead.map(|signal| signal.end).min().unwrap_or(Time::NEVER)
+    }
+
+    /// The widest channel whose secondary parts have been idle from `time` on (10.22.2.5).
+    pub fn width_idle_since(&self, time: Time) -> u16 {
+        let idle = self.secondary_busy_until.iter().take_while(|&&until| until <= time).count();
+        (20 << idle).min(self.channel.width())
+    }
+
+    /// Whether a frame would be strong enough to be noticed, were it alone.
+    pub fn can_hear(&self, signal: &Signal<P>) -> bool {
+        let (mode, Channel { primary, whole, .. }) = (signal.ppdu.mode(), self.channel);
+        let heard_mhz = signal.spectrum.overlap(whole).min(mode.width);
+        signal.power_mw * f64::from(heard_mhz)
+            >= self.sensitivity.preamble_mw * f64::from(mode.width)
+            && signal.spectrum.contains(primary)
+            && signal.spectrum.lines_up_with(primary)
+            && self.transceiver.can_detect(mode)
+    }
+
+    /// The next thing that happened by `now`, in order of time.
+    pub fn poll(&mut self, now: Time) -> Option<Indication<P>> {
+        loop {
+            let next = self.signals.get(self.noticed);
+            let detection = next.map_or(Time::NEVER, |signal| signal.start + DETECTION_TIME);
+            let indication = match self.locked {
+                Some(index) if self.signals[index].end <= now.min(detection) => self.decode(index),
+                _ if detection <= now => self.notice(detection),
+                _ => {
+                    self.forget_before(self.locked.map_or(now, |index| self.signals[index].start));
+                    return None;
+                }
+            };
+            if indication.is_some() {
+                return indication;
+            }
+        }
+    }
+
+    fn forget_before(&mut self, time: Time) {
+        let past =
+            self.signals[..self.noticed].iter().take_while(|signal| signal.end <= time).count();
+        if past > 0 {
+            self.signals.drain(..past);
+            self.noticed -= past;
+            self.locked = self.locked.map(|index| index - past);
+        }
+    }
+
+    fn present_at(&self, time: Time) -> impl Iterator<Item = (usize, &Signal<P>)> {
+        let signals = self.signals.iter().enumerate();
+        signals.filter(move |(_, signal)| signal.start <= time && time < signal.end)
+    }
+
+    /// Where a frame is read in `mode`: preambles and non-HT copies on the primary channel alone.
+    fn part_for(&self, index: usize, mode: Mode) -> Spectrum {
+        match mode.format {
+            Format::Ofdm => self.channel.primary,
+            _ => self.signals[index].spectrum,
+        }
+    }
+
+    /// At one antenna.
+    fn sinr_at(&self, index: usize, part: Spectrum, time: Time) -> f64 {
+        let others = self.present_at(time).filter(|(other, _)| *other != index);
+        let interference: f64 = others.map(|(_, signal)| signal.power_within(part)).sum();
+        let noise = self.sensitivity.noise_mw_per_mhz * f64::from(part.width());
+        self.signals[index].power_within(part) / (noise + interference)
+    }
+
+    fn notice(&mut self, now: Time) -> Option<Indication<P>> {
+        let index = self.noticed;
+        self.noticed += 1;
+        let signal = &self.signals[index];
+        if !self.can_hear(signal) {
+            self.sense_secondaries(index, now);
+            let end = self.energy_fades(self.channel.primary, now);
+            return (end > now).then_some(Indication::Busy { period: now..end, is_frame: false });
+        }
+        let is_free = match (self.locked.map(|at| &self.signals[at]), self.sensitivity.capture) {
+            (None, _) => signal.start >= self.listening_from,
+            (Some(held), Some(margin)) => {
+                signal.start < held.start + CAPTURE_WINDOW
+                    && signal.power_mw > held.power_mw * margin
+            }
+            (Some(_), None) => false,
+        };
+        let is_frame = is_free && {
+            let mode = signal.ppdu.mode();
+            let part = self.part_for(index, Mode { format: mode.format.min(Format::Ofdm), ..mode });
+            self.sinr_at(index, part, now) * self.transceiver.diversity_gain(1) >= PREAMBLE_SINR
+        };
+        if is_frame {
+            self.locked = Some(index);
+            self.listening_from = signal.end;
+        }
+        Some(Indication::Busy { period: now..signal.end, is_frame })
+    }
+
+    /// For a signal that does not hold the primary channel, and with it the whole.
+    fn sense_secondaries(&mut self, index: usize, now: Time) {
+        let signal = self.signals[index];
+        let frame_mw = SECONDARY_MARGIN * self.sensitivity.preamble_mw;
+        for level in 0..(self.channel.width() / 20).ilog2() as usize {
+            let secondary = self.channel.secondary(20 << level);
+            if signal.spectrum.overlap(secondary) == 0 {
+                continue;
+            }
+            let is_frame = signal.ppdu.mode().format != Format::Dsss
+                && signal.spectrum.lines_up_with(secondary)
+                && signal.power_mw * 20.0 >= frame_mw * f64::from(signal.spectrum.width());
+            let end = if is_frame { signal.end } else { self.energy_fades(secondary, now) };
+            if end > now {
+                self.secondary_busy_until[level] = self.secondary_busy_until[level].max(end);
+            }
+        }
+    }
+
+    /// When the signals present at `time` together fall below the energy threshold in `part`.
+    fn energy_fades(&self, part: Spectrum, mut time: Time) -> Time {
+        let threshold = self.sensitivity.energy_mw * f64::from(part.width() / 20);
+        loop {
+            let (total, first_end) =
+                self.present_at(time).fold((0.0, Time::NEVER), |(total, end), (_, signal)| {
+                    (total + signal.power_within(part), end.min(signal.end))
+                });
+            if total < threshold {
+                return time;
+            }
+            time = first_end;
+        }
+    }
+
+    fn decode(&mut self, index: usize) -> Option<Indication<P>> {
+        self.locked = None;
+        let signal = self.signals[index];
+        let mode = signal.ppdu.mode();
+        let is_decodable = self.transceiver.can_decode(mode)
+            && (!mode.format.is_ht() || self.channel.whole.contains(signal.spectrum));
+        if is_decodable && self.signals.len() == 1 {
+            // Alone, a payload without errors has a header without errors.
+            self.chart(index, signal.start..signal.end, mode);
+            if self.chunks.is_empty() {
+                return Some(Indication::Ended(signal));
+            }
+        }
+        let header = mode.header();
+        let header_period = signal.start + header.period.start..signal.start + header.period.end;
+        self.chart(index, header_period, header.mode);
+        if !self.survives(0..header.bits / 8, header.bits / 8) {
+            return None;
+        }
+        if is_decodable {
+            self.chart(index, signal.start + mode.preamble()..signal.end - mode.extension(), mode);
+        } else {
+            self.chunks.clear();
+            self.chunks.push(Chunk { end: 1.0, hazards: [f64::INFINITY; 2] });
+        }
+        Some(Indication::Ended(signal))
+    }
+
+    /// Cuts a `period` of a signal into chunks, wherever another signal starts or ends.
+    fn chart(&mut self, index: usize, period: Range<Time>, mode: Mode) {
+        let (part, [short, long]) = (self.part_for(index, mode), ErrorCurve::both(mode));
+        let gain = self.transceiver.diversity_gain(mode.streams);
+        let (mut time, mut is_flawless) = (period.start, true);
+        self.chunks.clear();
+        while time < period.end {
+            let sinr = self.sinr_at(index, part, time);
+            if time == period.start {
+                self.latest_sinr = sinr * f64::from(self.signals[index].spectrum.width()) / 20.0;
+            }
+            let edges = self.signals.iter().flat_map(|signal| [signal.start, signal.end]);
+            time = edges.filter(|&edge| edge > time).fold(period.end, Time::min);
+            let hazards = [short.hazard(sinr * gain), long.hazard(sinr * gain)];
+            is_flawless &= hazards == [0.0; 2];
+            if is_flawless && time == period.end {
+                return self.chunks.clear();
+            }
+            let nanos = |end: Time| (end - period.start).as_nanos() as f64;
+            self.chunks.push(Chunk { end: nanos(time) / nanos(period.end), hazards });
+        }
+    }
+
+    /// Draws whether the MPDU at `bytes` of the `total` in the latest frame came through.
+    #[inline]
+    pub fn survives(&mut self, bytes: Range<u32>, total: u32) -> bool {
+        self.chunks.is_empty() || self.draw_survival(bytes, total)
+    }
+
+    fn draw_survival(&mut self, bytes: Range<u32>, total: u32) -> bool {
+        let class = ErrorCurve::length_class(bytes.end - bytes.start);
+        let (mut from, to, mut hazard) = (f64::from(bytes.start), f64::from(bytes.end), 0.0);
+        for chunk in &self.chunks {
+            let end = to.min(chunk.end * f64::from(total));
+            if end > from {
+                hazard += 8.0 * (end - from) * chunk.hazards[class];
+                from = end;
+            }
+        }
+        self.draws.chance(libm::exp(-hazard))
+    }
+}

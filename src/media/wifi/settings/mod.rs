@@ -1,0 +1,221 @@
+//! The settings of a Wi-Fi interface. Each key may also stand on the network, for all its
+//! interfaces; an interface of an older standard then takes as much of it as it can.
+
+mod access;
+mod keys;
+mod radio;
+mod rates;
+
+use serde::Deserialize;
+
+use super::mac::{Discipline, Edca, FrameKind, Roaming, Scan};
+use super::phy::{Band, Channel, Format, Mode, Sensitivity, Standard, Timing, Transceiver};
+use super::rate_control::Policy;
+use crate::engine::Span;
+use crate::engine::settings::{Entry, Problem, Section};
+use crate::engine::units::{BitRate, Dbm, Decibels, from_decibels};
+use crate::queue::Limit;
+use crate::radio::Propagation;
+use keys::Keys;
+pub(super) use radio::find_channel;
+
+/// 100 time units.
+pub(super) const BEACON_INTERVAL: Span = Span::micros(102_400);
+/// kT at 290 K, in mW per MHz.
+const THERMAL_NOISE: f64 = 1.380_649e-23 * 290.0 * 1e9;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct InterfaceSettings {
+    pub transceiver: Transceiver,
+    /// An AP's own; for others, where they start.
+    pub channel: Channel,
+    pub sensitivity: Sensitivity,
+    /// Applies to what this radio sends.
+    propagation: Propagation,
+    tx_power: Dbm,
+    pub rate_control: Policy,
+    /// To a radio like itself.
+    pub top_rate: BitRate,
+    pub timing: Timing,
+    pub has_qos: bool,
+    pub edca: Edca,
+    pub protection: Protection,
+    /// Retransmissions after the first attempt.
+    pub retry_limit: u32,
+    pub lifetime: Span,
+    pub max_ampdu: u32,
+    pub max_amsdu: u32,
+    pub fragmentation_threshold: Option<u32>,
+    /// `None`: sized for the rate.
+    pub queue: Option<Limit>,
+    pub scheduler: Discipline,
+    pub scan: Scan,
+    pub roaming: Roaming,
+    missed_beacons: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Protection {
+    rts_threshold: Option<u64>,
+    cts_to_self: bool,
+    mode: Mode,
+}
+
+/// What is settled before an interface's other keys are read.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Basics {
+    pub standard: Standard,
+    pub band: Band,
+    pub has_dsss_member: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(default)]
+struct PlainKeys {
+    tx_power: Dbm,
+    noise_figure: Decibels,
+    preamble_threshold: Dbm,
+    energy_threshold: Dbm,
+    capture: Option<Decibels>,
+    queue: Option<Limit>,
+    retry_limit: u8,
+    lifetime: Span,
+    scheduler: Discipline,
+    scan: Scan,
+    missed_beacons: u32,
+    roam_threshold: Dbm,
+    roam_margin: Decibels,
+    roam_gap: Span,
+}
+
+impl Default for PlainKeys {
+    fn default() -> Self {
+        Self {
+            // 40 mW.
+            tx_power: Dbm(16.0206),
+            noise_figure: Decibels(7.0),
+            // 17.3.10.6.
+            preamble_threshold: Dbm(-82.0),
+            energy_threshold: Dbm(-62.0),
+            capture: None,
+            queue: None,
+            // dot11ShortRetryLimit (annex C) counts the first attempt too; ns-3 does not.
+            retry_limit: 7,
+            lifetime: Span::nanos(u64::MAX),
+            scheduler: Discipline::default(),
+            scan: Scan::default(),
+            missed_beacons: 10,
+            roam_threshold: Dbm(-70.0),
+            roam_margin: Decibels(5.0),
+            roam_gap: Span::millis(50),
+        }
+    }
+}
+
+impl InterfaceSettings {
+    /// Reads `section` over the network's `defaults`, which have been read on their own before.
+    /// `channel_for` finds the channel for a width.
+    pub fn read(
+        section: &mut Section<'_>,
+        defaults: &[Entry],
+        basics: Basics,
+        channel_for: impl FnOnce(u16, &Section<'_>) -> Result<Channel, Problem>,
+    ) -> Result<Self, Problem> {
+        let mut keys = Keys { section, defaults, standard: basics.standard };
+        let plain: PlainKeys = keys.read()?;
+        keys.require(plain.missed_beacons > 0, "missed_beacons", "`missed_beacons` is at least 1")?;
+        keys.require(
+            plain.lifetime > Span::ZERO,
+            "lifetime",
+            "the lifetime must be more than zero",
+        )?;
+        let transceiver = radio::read_transceiver(&mut keys, basics.band)?;
+        let timing = basics.standard.timing(basics.band, basics.has_dsss_member);
+        let (has_qos, edca) = access::read_edca(&mut keys, timing)?;
+        let access::Sizes { max_ampdu, max_amsdu, fragmentation_threshold } =
+            access::read_sizes(&mut keys)?;
+        let rate_control = rates::read_policy(&mut keys, &transceiver)?;
+        let [inherited, own] = keys.values("propagation");
+        Ok(Self {
+            transceiver,
+            channel: channel_for(transceiver.width, keys.section)?,
+            sensitivity: Sensitivity {
+                noise_mw_per_mhz: THERMAL_NOISE * from_decibels(plain.noise_figure.0),
+                preamble_mw: from_decibels(plain.preamble_threshold.0),
+                energy_mw: from_decibels(plain.energy_threshold.0),
+                capture: plain.capture.map(|margin| from_decibels(margin.0)),
+            },
+            propagation: own.or(inherited).map(Propagation::read).transpose()?.unwrap_or_default(),
+            tx_power: plain.tx_power,
+            rate_control,
+            top_rate: rate_control.top_mode(&transceiver).bit_rate(),
+            timing,
+            has_qos,
+            edca,
+            protection: rates::read_protection(&mut keys, &transceiver, basics.has_dsss_member)?,
+            retry_limit: plain.retry_limit.into(),
+            lifetime: plain.lifetime,
+            max_ampdu,
+            max_amsdu,
+            fragmentation_threshold,
+            queue: plain.queue,
+            scheduler: plain.scheduler,
+            scan: plain.scan,
+            roaming: Roaming {
+                threshold_mw: from_decibels(plain.roam_threshold.0),
+                margin: from_decibels(plain.roam_margin.0),
+                gap: plain.roam_gap,
+            },
+            missed_beacons: plain.missed_beacons,
+        })
+    }
+
+    /// With every key left out.
+    #[cfg(test)]
+    pub fn plain(standard: Standard) -> Self {
+        let empty = crate::engine::settings::Value::empty_table(Default::default());
+        let basics = Basics {
+            standard,
+            band: standard.bands()[0],
+            has_dsss_member: standard == Standard::B,
+        };
+        let channel_for = |width, _: &Section<'_>| find_channel(basics, width, None);
+        Self::read(&mut Section::new(&empty).unwrap(), &[], basics, channel_for).unwrap()
+    }
+
+    /// How long a station and its AP bear each other's silence.
+    pub fn patience(&self) -> Span {
+        BEACON_INTERVAL * self.missed_beacons
+    }
+
+    /// The RTS (10.3.5) or the CTS-to-self (10.26.2) that goes before a PSDU, and its mode.
+    pub fn protection_for(
+        &self,
+        data: Mode,
+        bytes: u32,
+        wants_rts: bool,
+    ) -> Option<(FrameKind, Mode)> {
+        let Protection { rts_threshold, cts_to_self, mode } = self.protection;
+        let kind = if wants_rts || rts_threshold.is_some_and(|most| u64::from(bytes) > most) {
+            FrameKind::Rts
+        } else if cts_to_self && data.format != Format::Dsss {
+            FrameKind::Cts
+        } else {
+            return None;
+        };
+        Some((
+            kind,
+            if mode.format == Format::Ofdm { Mode { width: data.width, ..mode } } else { mode },
+        ))
+    }
+
+    /// What arrives `metres` away of a frame that this radio sends on `channel`.
+    pub fn power_at_mw(&self, metres: f64, channel: Channel) -> f64 {
+        from_decibels(self.tx_power.0 - self.propagation.loss_db(metres, channel.carrier()))
+    }
+
+    /// Of a signal that is spread over `width` MHz, at one antenna.
+    pub fn snr(&self, power_mw: f64, width: u16) -> f64 {
+        power_mw / (self.sensitivity.noise_mw_per_mhz * f64::from(width))
+    }
+}

@@ -1,0 +1,43 @@
+//! Real hosts on Wi-Fi that changes under them.
+
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::time::Duration;
+
+use crate::sandbox::{Network, Sandbox, User, wait_until};
+
+fn laptop_radio(network: &Network, field: &str) -> serde_json::Value {
+    let report = network.report();
+    let mut interfaces = report["interfaces"].as_array().unwrap().iter();
+    interfaces.find(|interface| interface["node"] == "laptop").unwrap()["radio"][field].clone()
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_tcp_connection_survives_roams_and_a_silent_station_is_found_again() {
+    // Back and forth for a minute, so that a busy machine still sees two roams.
+    let moves = (1..60).map(|second| {
+        format!("{{at=\"{second}s\",set={{nodes.laptop.position=[{},0]}}}},", [3, 37][second % 2])
+    });
+    let arguments = format!("examples/roaming.toml --set 'events=[{}]'", moves.collect::<String>());
+    let network = Sandbox::new(User::Root).start(&arguments);
+    let listener = network.inside("server", || TcpListener::bind("10.1.0.4:0").unwrap());
+    let address = listener.local_addr().unwrap();
+    let mut laptop = network.inside("laptop", || TcpStream::connect(address).unwrap());
+    laptop.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
+    let mut server = listener.accept().unwrap().0;
+
+    // The laptop only answers, so after a roam the wire must find it unprompted.
+    let sent: Vec<u8> = (0..50_000u32).map(|count| (count % 251) as u8).collect();
+    let first = laptop_radio(&network, "roams").as_u64().unwrap();
+    wait_until("the laptop has roamed twice", || {
+        let is_last = laptop_radio(&network, "roams").as_u64() >= Some(first + 2);
+        let mut received = vec![0; sent.len()];
+        std::thread::scope(|scope| {
+            scope.spawn(|| server.write_all(&sent).unwrap());
+            laptop.read_exact(&mut received).unwrap();
+        });
+        assert!(received == sent);
+        is_last
+    });
+}
