@@ -8,7 +8,7 @@ use super::failure::{Failure, Outcome, status};
 use super::{output, runtime};
 use crate::engine::{NodeId, Span};
 use crate::host::probe::{Pinger, tcp_goodput};
-use crate::host::{Hosts, Step, privileges};
+use crate::host::{Built, Hosts, Inherited, Journal, Step, privileges};
 use crate::realtime::{DataPlane, Options, Timing};
 use crate::scenario::Plan;
 use crate::{Report, Scenario};
@@ -39,7 +39,8 @@ pub(super) fn with_network(
     work: impl FnOnce(&Hosts) -> Result<(), Failure>,
 ) -> Result<Report, Failure> {
     let (runtime, _log) = (runtime()?, output::start_log());
-    let (hosts, attached) = Hosts::create(&scenario.plan)?;
+    let Built { hosts, attached, .. } =
+        Hosts::create(&scenario.plan, Journal::none(), Inherited::default())?;
     let options = Options {
         timing: Timing::Auto,
         max_lateness: Options::DEFAULT_MAX_LATENESS,

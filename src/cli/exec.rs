@@ -14,7 +14,7 @@ use crate::host::{self, Step};
 pub(super) struct Arguments {
     #[command(flatten)]
     instance: options::Instance,
-    /// A node with `host = true`
+    /// A node with `host = true`, or another whose stack is on this machine
     node: String,
     /// The command and its arguments
     #[arg(last = true, required = true)]

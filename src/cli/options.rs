@@ -102,7 +102,7 @@ impl Instance {
 pub(super) fn find_host<'a>(name: &str, hosts: &[&'a str]) -> Result<&'a str, Failure> {
     hosts.iter().copied().find(|host| host.eq_ignore_ascii_case(name)).ok_or_else(|| {
         Failure::usage(format!(
-            "`{name}` is not a node with `host = true`; {}",
+            "`{name}` is not a node that runs commands, as one with `host = true` does; {}",
             suggest(name, hosts)
         ))
     })

@@ -12,8 +12,11 @@ use super::supervise::Supervisor;
 use super::{own_program, runtime, stop};
 use crate::control::{Ending, Instance, RUNTIME_FOLDER_VARIABLE, RuntimeFolder, Server};
 use crate::engine::Span;
-use crate::host::{self, Detached, Hosts, Reaper, Side, Step, privileges};
+use crate::host::{
+    self, Built, Detached, Hosts, Inherited, Journal, Reaper, Side, Step, privileges,
+};
 use crate::realtime::{DataPlane, Options, Timing};
+use crate::scenario::Home;
 use crate::{Scenario, Verdict};
 
 #[derive(clap::Args)]
@@ -48,6 +51,8 @@ struct Prepared {
     scenario: Scenario,
     name: String,
     instance: Instance,
+    journal: Journal,
+    inherited: Inherited,
     sink: ReportSink,
     command: Option<Command>,
     /// With the log that takes over from the terminal.
@@ -64,6 +69,7 @@ pub(super) fn main(arguments: Arguments) -> Outcome {
     }
     let scenario = arguments.experiment.load()?;
     scenario.check_for_real_time()?;
+    let inherited = Inherited::claim(&scenario.plan)?;
     let name = arguments.instance_name()?;
     let folder = RuntimeFolder::open()?;
     let command = arguments.command_on_host(&scenario, &name, &folder)?;
@@ -77,12 +83,17 @@ pub(super) fn main(arguments: Arguments) -> Outcome {
     let sink = ReportSink::open(arguments.experiment.report.as_deref())?;
     let with_log = |detached| File::create(folder.log_path(&name)).map(|log| (detached, log));
     let detached = detached.map(with_log).transpose().step("make the log file")?;
-    if scenario.plan.topology.nodes.values().any(|node| node.is_host) {
+    if scenario.plan.homes.values().any(|home| *home == Some(Home::Own)) {
         privileges::obtain()?;
     }
     let _log = output::start_log();
-    runtime()?
-        .block_on(run(Prepared { scenario, name, instance, sink, command, detached }, &arguments))
+    let (journal, failures) = Journal::start(folder.path(), &name);
+    for failure in failures {
+        output::tell(format_args!("warning: an earlier run left something behind: {failure}"));
+    }
+    let prepared =
+        Prepared { scenario, name, instance, journal, inherited, sink, command, detached };
+    runtime()?.block_on(run(prepared, &arguments))
 }
 
 impl Arguments {
@@ -104,14 +115,9 @@ impl Arguments {
         let Some(node) = &self.on else {
             return Ok(None);
         };
-        let hosts: Vec<&str> = scenario
-            .plan
-            .topology
-            .nodes
-            .values()
-            .filter(|node| node.is_host)
-            .map(|node| node.name.as_str())
-            .collect();
+        let nodes = scenario.plan.topology.nodes.iter();
+        let hosts = nodes.filter(|(id, _)| scenario.plan.has_stack(*id));
+        let hosts: Vec<&str> = hosts.map(|(_, node)| node.name.as_str()).collect();
         let mut command = own_program();
         command
             .args(["exec", &format!("--name={name}"), options::find_host(node, &hosts)?, "--"])
@@ -131,9 +137,11 @@ impl Arguments {
 }
 
 async fn run(prepared: Prepared, arguments: &Arguments) -> Outcome {
-    let Prepared { scenario, name, instance, sink, command, detached } = prepared;
+    let Prepared { scenario, name, instance, journal, inherited, sink, command, detached } =
+        prepared;
     let mut supervisor = Supervisor::new().step("listen for signals")?;
-    let (hosts, attached) = Hosts::create(&scenario.plan)?;
+    let Built { hosts, attached, warnings } = Hosts::create(&scenario.plan, journal, inherited)?;
+    warnings.iter().for_each(|warning| output::tell(format_args!("warning: {warning}")));
     host::publish(&hosts, &scenario.plan.topology, &instance.hosts_path())
         .step("publish the hosts")?;
     let mut reap = own_program();
@@ -161,6 +169,11 @@ async fn run(prepared: Prepared, arguments: &Arguments) -> Outcome {
     }
 
     // The network outlives its programs, so that their last packets get through.
+    let command_node = arguments.on.as_ref().and_then(|node| scenario.plan.node_named(node));
+    if command_node.is_some_and(|node| scenario.plan.homes[node] != Some(Home::Own)) {
+        // The reaper keeps out of namespaces that are not ours.
+        supervisor.terminate_command();
+    }
     let reaped = tokio::task::spawn_blocking(move || drop(reaper));
     let (_, command_status) = tokio::join!(reaped, supervisor.command_status());
     let report = plane.stop().await.step("run the data plane")?;

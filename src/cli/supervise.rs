@@ -85,6 +85,12 @@ impl Supervisor {
         }
     }
 
+    pub fn terminate_command(&self) {
+        if let Some(pid) = self.command.as_ref().and_then(Child::id) {
+            _ = kill(Pid::from_raw(pid as i32), Signal::SIGTERM);
+        }
+    }
+
     /// The command's exit status as a shell gives it; `None` if there was no command.
     pub async fn command_status(&mut self) -> Option<u8> {
         let exit = tokio::time::timeout(LONGEST_EXIT, self.command.as_mut()?.wait())

@@ -20,7 +20,7 @@ pub(crate) fn publish(hosts: &Hosts, topology: &Topology, folder: &Path) -> io::
     let (pid, nsswitch) =
         (std::process::id(), fs::read_to_string("/etc/nsswitch.conf").unwrap_or_default());
     fs::create_dir(folder)?;
-    for (node, namespace) in &hosts.namespaces {
+    for (node, namespace) in &hosts.stacks {
         let folder = folder.join(&topology.nodes[*node].name);
         fs::create_dir(&folder)?;
         symlink(format!("/proc/{pid}/fd/{}", namespace.as_fd().as_raw_fd()), folder.join("net"))?;

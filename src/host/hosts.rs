@@ -1,51 +1,106 @@
-//! Builds the real hosts of a scenario: a namespace each, and an adapter per interface.
+//! Builds the real side of a scenario: its namespaces, and an adapter per interface.
 
-use super::adapter::Framing;
-use super::configure::{self, device_of};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use tokio::sync::Notify;
+
+use super::adapter::Line;
+use super::attach::{Inherited, Shared, Slot, socket};
+use super::keeper::Keeper;
 use super::namespace::Namespace;
-use super::{Adapter, HostError, KernelDrops, Step, packet_socket, tap};
+use super::site::Site;
+use super::{Adapter, HostError, Journal, KernelDrops, Step};
 use crate::engine::{InterfaceId, NodeId};
-use crate::scenario::{DevicePlan, Plan};
+use crate::scenario::{Attachment, DevicePlan, Home, Plan};
 
 /// Dropping this, and the adapters, removes everything that was made.
-#[derive(Debug)]
 pub(crate) struct Hosts {
-    pub(super) namespaces: Vec<(NodeId, Namespace)>,
-    /// Holds our ends of the veth pairs, where TAP devices are not to be had.
-    backstage: Option<Namespace>,
+    /// First, so that nothing is made again while the rest goes.
+    _keeper: Keeper,
+    /// The nodes on which a command can run.
+    pub(super) stacks: Vec<(NodeId, Arc<Namespace>)>,
+    shared: Arc<Shared>,
 }
 
-#[derive(Debug)]
 pub(crate) struct Attached {
     pub interface: InterfaceId,
+    /// With the name that the device got.
     pub device: DevicePlan,
     pub adapter: Adapter,
     pub kernel_drops: KernelDrops,
 }
 
+pub(crate) struct Built {
+    pub hosts: Hosts,
+    pub attached: Vec<Attached>,
+    /// What will probably not work as the user expects, with the cure.
+    pub warnings: Vec<String>,
+}
+
 impl Hosts {
-    /// Needs [`super::privileges::obtain`], unless the scenario has no hosts.
-    pub fn create(plan: &Plan) -> Result<(Self, Vec<Attached>), HostError> {
-        let (mut hosts, mut attached) =
-            (Self { namespaces: Vec::new(), backstage: None }, Vec::new());
-        for (id, node) in plan.topology.nodes.iter().filter(|(_, node)| node.is_host) {
-            if hosts.namespaces.is_empty() && tap::check_tap_access().is_err() {
-                hosts.backstage = Some(create_backstage()?);
+    /// Needs [`super::privileges::obtain`] if a node has a namespace of its own.
+    pub fn create(
+        plan: &Arc<Plan>,
+        journal: Journal,
+        mut inherited: Inherited,
+    ) -> Result<Built, HostError> {
+        let shared = Arc::new(Shared::new(Arc::clone(plan), journal));
+        let (mut attached, mut sockets) = (BTreeMap::new(), Vec::new());
+        // Nodes that name the same namespace share a site.
+        let mut sites: BTreeMap<(&Home, Option<NodeId>), Site> = BTreeMap::new();
+        let mut stack_sites = Vec::new();
+        for (node, home) in plan.homes.iter().filter_map(|(id, home)| Some((id, home.as_ref()?))) {
+            let key = (home, (*home == Home::Own).then_some(node));
+            let new_site = || Site::new(home.clone(), node, Arc::clone(&shared));
+            if plan.has_stack(node) {
+                sites.entry(key).or_insert_with(new_site);
+                stack_sites.push((node, key));
             }
-            let namespace = Namespace::create()?;
-            namespace.visit(|inside| configure::set_sysctls(inside, node.forwards))?;
-            for &interface in &node.interfaces {
-                let device = device_of(plan, interface).clone();
-                let (adapter, kernel_drops) = match &hosts.backstage {
-                    None => attach_tap(&namespace, &device)?,
-                    Some(backstage) => attach_veth(&namespace, &device, interface, backstage)?,
+            for &interface in &plan.topology.nodes[node].interfaces {
+                let device = plan.devices[interface].clone().expect("a real node has devices");
+                let subject = subject(plan, interface, &device);
+                let (line, adapter) = match &device.attachment {
+                    Attachment::Socket(socket) => {
+                        let (line, adapter) = Line::new(subject, Arc::<Notify>::default());
+                        sockets.extend(socket::open(socket, &line, &shared.journal)?);
+                        (line, adapter)
+                    }
+                    &Attachment::Descriptor(number, framing) => {
+                        let (line, adapter) = Line::new(subject, Arc::<Notify>::default());
+                        inherited.serve(number, framing, &line)?;
+                        (line, adapter)
+                    }
+                    _ => {
+                        let site = sites.entry(key).or_insert_with(new_site);
+                        let (line, adapter) = Line::new(subject, Arc::clone(&site.bell));
+                        site.add(Slot { interface, device: device.clone(), line: line.clone() });
+                        (line, adapter)
+                    }
                 };
-                attached.push(Attached { interface, device, adapter, kernel_drops });
+                let kernel_drops = line.kernel_drops;
+                attached.insert(interface, Attached { interface, device, adapter, kernel_drops });
             }
-            namespace.visit(|inside| configure::configure(inside, plan, id))?;
-            hosts.namespaces.push((id, namespace));
         }
-        Ok((hosts, attached))
+
+        let (mut warnings, mut namespaces) = (Vec::new(), BTreeMap::new());
+        for (key, site) in &mut sites {
+            namespaces.insert(*key, site.establish(&mut warnings)?);
+            for Slot { interface, device, .. } in site.slots() {
+                attached.entry(*interface).and_modify(|attached| attached.device = device.clone());
+            }
+        }
+        let stacks = stack_sites.iter().map(|(node, key)| (*node, Arc::clone(&namespaces[key])));
+        let sites = sites.into_values().filter(Site::needs_keeping).collect();
+        let _keeper = Keeper::start(sites, sockets).step("start watching the attachments")?;
+        let hosts = Self { _keeper, stacks: stacks.collect(), shared };
+        Ok(Built { hosts, attached: attached.into_values().collect(), warnings })
+    }
+
+    /// Those that were made for this run, and end with it.
+    pub(super) fn own_namespaces(&self) -> impl Iterator<Item = &Namespace> {
+        let is_own = |node: NodeId| self.shared.plan.homes[node] == Some(Home::Own);
+        self.stacks.iter().filter(move |(node, _)| is_own(*node)).map(|(_, namespace)| &**namespace)
     }
 
     /// Runs `work` on a thread inside a host. The sockets that it opens stay there.
@@ -55,57 +110,22 @@ impl Hosts {
         work: impl FnOnce() -> Result<T, HostError> + Send,
     ) -> Result<T, HostError> {
         let (_, namespace) =
-            self.namespaces.iter().find(|(id, _)| *id == node).expect("the node is a host");
+            self.stacks.iter().find(|(id, _)| *id == node).expect("the node is a host");
         namespace.visit(|_| work())
     }
 }
 
-fn create_backstage() -> Result<Namespace, HostError> {
-    let backstage = Namespace::create()?;
-    // With no address and no IPv6, the stack there says nothing to the hosts.
-    backstage.visit(|inside| match inside.has_ipv6() {
-        true => inside
-            .set_sysctl("ipv6/conf/default/disable_ipv6", "1")
-            .step("silence our end of the veth pairs"),
-        false => Ok(()),
-    })?;
-    Ok(backstage)
-}
-
-fn attach_tap(
-    namespace: &Namespace,
-    device: &DevicePlan,
-) -> Result<(Adapter, KernelDrops), HostError> {
-    namespace.visit(|inside| {
-        let (descriptor, framing) = match device.offload {
-            true => (tap::create_with_offloads(inside, &device.name), Framing::Offloaded),
-            false => (tap::create_plain(inside, &device.name), Framing::Plain),
-        };
-        let adapter = Adapter { descriptor: descriptor.step("make a TAP device")?, framing };
-        Ok((adapter, KernelDrops::of_tap(inside, &device.name).step("open a TAP's counters")?))
-    })
-}
-
-fn attach_veth(
-    namespace: &Namespace,
-    device: &DevicePlan,
-    interface: InterfaceId,
-    backstage: &Namespace,
-) -> Result<(Adapter, KernelDrops), HostError> {
-    let our_end = format!("airtap{}", usize::from(interface));
-    namespace.visit(|inside| {
-        configure::add_veth(inside, &device.name, &our_end, backstage)?;
-        match device.offload {
-            true => Ok(()),
-            false => packet_socket::turn_offloads_off(inside, &device.name)
-                .step("turn a veth's offloads off"),
-        }
-    })?;
-    backstage.visit(|inside| {
-        configure::bring_up(inside, &our_end)?;
-        let descriptor = packet_socket::open(inside, &our_end).step("open a packet socket")?;
-        let kernel_drops =
-            KernelDrops::of_packet_socket(&descriptor).step("open a packet socket's counters")?;
-        Ok((Adapter { descriptor, framing: Framing::PacketSocket }, kernel_drops))
-    })
+/// What the log calls an interface.
+fn subject(plan: &Plan, interface: InterfaceId, device: &DevicePlan) -> String {
+    let noun = match device.attachment {
+        Attachment::Socket(_) => "socket",
+        Attachment::Descriptor(..) => "descriptor",
+        _ => "device",
+    };
+    let topology = &plan.topology;
+    format!(
+        "the {noun} of {} on {}",
+        topology.node_of(interface).name,
+        topology.network_of(interface).name
+    )
 }

@@ -3,13 +3,22 @@
 use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::os::fd::{AsFd, OwnedFd};
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use nix::libc;
 
 use super::namespace::Inside;
-use super::packet_socket;
+use super::packet_socket::option_numbers;
 
-#[derive(Debug)]
-pub(crate) struct KernelDrops {
-    source: Source,
+/// Of one interface, whatever descriptors it has had. Clones share the count.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct KernelDrops(Arc<Mutex<Count>>);
+
+#[derive(Debug, Default)]
+struct Count {
+    source: Option<Source>,
+    /// What the source said last.
+    reading: u64,
     total: u64,
 }
 
@@ -20,29 +29,58 @@ enum Source {
         statistics: File,
         device: String,
     },
-    PacketSocket(OwnedFd),
+    Socket(OwnedFd),
 }
 
 impl KernelDrops {
-    pub(super) fn of_tap(_: &Inside, device: &str) -> io::Result<Self> {
+    pub(super) fn count_of_tap(&self, _: &Inside, device: &str) -> io::Result<()> {
         let statistics = File::open("/proc/thread-self/net/dev")?;
-        Ok(Self { source: Source::Tap { statistics, device: device.to_owned() }, total: 0 })
+        self.replace_source(Some(Source::Tap { statistics, device: device.to_owned() }));
+        Ok(())
     }
 
-    pub(super) fn of_packet_socket(socket: &OwnedFd) -> io::Result<Self> {
-        Ok(Self { source: Source::PacketSocket(socket.try_clone()?), total: 0 })
+    pub(super) fn count_of_socket(&self, socket: &impl AsFd) -> io::Result<()> {
+        self.replace_source(Some(Source::Socket(socket.as_fd().try_clone_to_owned()?)));
+        Ok(())
     }
 
-    /// Stays at its last value once the device is gone.
-    pub fn total(&mut self) -> u64 {
-        let total = match &mut self.source {
-            Source::Tap { statistics, device } => transmit_drops(statistics, device),
-            Source::PacketSocket(socket) => {
-                packet_socket::take_drops(socket.as_fd()).ok().map(|new| self.total + new)
+    /// Closes the descriptor that it reads from.
+    pub(crate) fn forget_source(&self) {
+        self.replace_source(None);
+    }
+
+    fn replace_source(&self, mut source: Option<Source>) {
+        let mut count = self.updated();
+        count.reading = source.as_mut().and_then(Source::read).unwrap_or(0);
+        count.source = source;
+    }
+
+    /// Stays at its last value while the device is gone.
+    pub fn total(&self) -> u64 {
+        self.updated().total
+    }
+
+    fn updated(&self) -> MutexGuard<'_, Count> {
+        let mut count = self.0.lock().expect("no holder panics");
+        if let Some(reading) = count.source.as_mut().and_then(Source::read) {
+            count.total += reading.saturating_sub(count.reading);
+            count.reading = reading;
+        }
+        count
+    }
+}
+
+impl Source {
+    fn read(&mut self) -> Option<u64> {
+        match self {
+            Self::Tap { statistics, device } => transmit_drops(statistics, device),
+            Self::Socket(socket) => {
+                const DROPS: usize = libc::SK_MEMINFO_DROPS as usize;
+                let figures: [_; DROPS + 1] =
+                    option_numbers(socket.as_fd(), libc::SOL_SOCKET, libc::SO_MEMINFO).ok()?;
+                Some(figures[DROPS].into())
             }
-        };
-        self.total = total.unwrap_or(self.total);
-        self.total
+        }
     }
 }
 

@@ -2,27 +2,35 @@
 //! crate's unsafe code is here.
 
 mod adapter;
-mod configure;
+mod attach;
+mod container;
 mod detach;
 mod entrance;
 mod error;
 mod hosts;
+mod journal;
+mod keeper;
 mod kernel_drops;
+mod link_events;
 mod names;
 mod namespace;
+mod netlink;
 mod packet_socket;
 pub(crate) mod privileges;
 pub(crate) mod probe;
 mod reaper;
+mod site;
 mod steal;
 mod tap;
 mod timer;
 
-pub(crate) use adapter::{Adapter, WatchedAdapter};
+pub(crate) use adapter::Adapter;
+pub(crate) use attach::Inherited;
 pub(crate) use detach::{Detached, Side, detach};
 pub(crate) use entrance::{enter, publish, published_hosts};
 pub(crate) use error::{HostError, Step};
-pub(crate) use hosts::{Attached, Hosts};
+pub(crate) use hosts::{Attached, Built, Hosts};
+pub(crate) use journal::Journal;
 pub(crate) use kernel_drops::KernelDrops;
 pub(crate) use reaper::{Reaper, reap};
 pub(crate) use steal::CpuTimes;

@@ -29,9 +29,8 @@ impl Reaper {
     pub fn start(mut command: Command, hosts: &Hosts) -> io::Result<Self> {
         // Copies without close-on-exec. Holding them keeps the namespaces' numbers from being reused.
         let inherited = hosts
-            .namespaces
-            .iter()
-            .map(|(_, namespace)| dup(namespace.as_fd()))
+            .own_namespaces()
+            .map(|namespace| dup(namespace.as_fd()))
             .collect::<Result<Vec<_>, _>>()?;
         command.args(inherited.iter().map(|descriptor| descriptor.as_raw_fd().to_string()));
         // A group of its own spares it the signals that are meant for the daemon's.

@@ -48,6 +48,11 @@ pub(crate) trait Medium: Any {
 
     fn relocate(&mut self, _port: Port, _position: Position) {}
 
+    /// Whether a real network card at the port would have a carrier.
+    fn has_link(&self, port: Port) -> bool {
+        self.radio_status(port).is_none_or(|radio| radio.associated != Some(false))
+    }
+
     fn radio_status(&self, _port: Port) -> Option<RadioStatus> {
         None
     }

@@ -41,7 +41,7 @@ impl Node {
         mac
     }
 
-    fn send_to_mac(
+    pub(super) fn send_to_mac(
         &self,
         interface: InterfaceId,
         mac: MacAddr,

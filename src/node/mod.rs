@@ -8,6 +8,7 @@ mod neighbours;
 mod routes;
 mod topology;
 pub(crate) mod traffic;
+mod tun;
 
 use std::collections::VecDeque;
 

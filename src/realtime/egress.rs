@@ -18,6 +18,10 @@ impl Egress {
         Self { offloads: device.offload, coalesce: device.coalesce, run: None, dues: Vec::new() }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.run.is_none()
+    }
+
     /// Adds a packet to the waiting run, if there is one and it fits.
     pub fn extend(&mut self, packet: &Packet, due: Time) -> bool {
         let has_joined = self.run.as_mut().is_some_and(|run| run.extend(packet));
@@ -56,7 +60,11 @@ mod tests {
         let [first, second, last] = split(offload, &frame).unwrap().try_into().unwrap();
         let at = |micros| Time::after_start(Span::micros(micros));
         let egress = |offload| {
-            Egress::new(&DevicePlan { name: String::new(), offload, coalesce: Span::micros(50) })
+            Egress::new(&DevicePlan {
+                offload,
+                coalesce: Span::micros(50),
+                ..DevicePlan::default()
+            })
         };
 
         let mut joining = egress(true);

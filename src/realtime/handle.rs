@@ -1,7 +1,7 @@
 //! The data plane as other threads see it. Nothing here can block it.
 
 use std::io;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
 use tokio::sync::{mpsc, oneshot, watch};
@@ -9,7 +9,7 @@ use tokio::sync::{mpsc, oneshot, watch};
 use super::Timing;
 use super::plane::{Plane, Request, Snapshot};
 use super::verdict::judge;
-use crate::engine::Span;
+use crate::engine::{InterfaceId, Span};
 use crate::host::{Adapter, Attached, CpuTimes, KernelDrops};
 use crate::observe::Report;
 use crate::scenario::Plan;
@@ -37,7 +37,9 @@ pub(crate) struct DataPlane {
 #[derive(Clone)]
 pub(crate) struct Monitor {
     requests: mpsc::Sender<Request>,
-    kernel_drops: Arc<Mutex<Vec<KernelDrops>>>,
+    kernel_drops: Arc<[KernelDrops]>,
+    /// The devices that could not have their planned names.
+    renamed: Arc<[(InterfaceId, String)]>,
     max_lateness: Span,
     cpu_at_start: CpuTimes,
 }
@@ -48,10 +50,15 @@ impl Options {
 
 impl DataPlane {
     pub fn start(plan: Arc<Plan>, attached: Vec<Attached>, options: Options) -> io::Result<Self> {
+        let new_name = |Attached { interface, device, .. }: &Attached| {
+            let planned = plan.devices[*interface].as_ref()?;
+            (planned.name != device.name).then(|| (*interface, device.name.clone()))
+        };
+        let renamed = attached.iter().filter_map(new_name).collect();
         let split = |Attached { interface, device, adapter, kernel_drops }| {
             ((interface, device, adapter), kernel_drops)
         };
-        let (adapters, kernel_drops) = attached.into_iter().map(split).unzip();
+        let (adapters, kernel_drops): (_, Vec<_>) = attached.into_iter().map(split).unzip();
         let (requests, request_receiver) = mpsc::channel(MOST_WAITING_REQUESTS);
         let (readiness, is_ready) = watch::channel(false);
         let thread = thread::Builder::new().name("data-plane".to_owned()).spawn(move || {
@@ -64,7 +71,8 @@ impl DataPlane {
         })?;
         let monitor = Monitor {
             requests,
-            kernel_drops: Arc::new(Mutex::new(kernel_drops)),
+            kernel_drops: kernel_drops.into(),
+            renamed,
             max_lateness: options.max_lateness,
             cpu_at_start: CpuTimes::now(),
         };
@@ -92,7 +100,7 @@ impl DataPlane {
         let (snapshot, _adapters) =
             self.thread.join().map_err(|_| io::Error::other("the data plane panicked"))??;
         let report = self.monitor.complete(snapshot);
-        self.monitor.kernel_drops.lock().expect("no holder panics").clear();
+        self.monitor.kernel_drops.iter().for_each(KernelDrops::forget_source);
         Ok(report)
     }
 }
@@ -106,13 +114,10 @@ impl Monitor {
     }
 
     fn complete(&self, Snapshot { mut report, punctuality }: Snapshot) -> Report {
-        let kernel_drops = self
-            .kernel_drops
-            .lock()
-            .expect("no holder panics")
-            .iter_mut()
-            .map(KernelDrops::total)
-            .sum();
+        for (interface, name) in self.renamed.iter() {
+            report.interfaces[usize::from(*interface)].device = Some(name.clone());
+        }
+        let kernel_drops = self.kernel_drops.iter().map(KernelDrops::total).sum();
         report.turn_away(DropCause::KernelQueue, kernel_drops);
         let stolen_share = CpuTimes::now().stolen_share_since(self.cpu_at_start);
         report.realtime = Some(judge(&report, &punctuality, self.max_lateness, stolen_share));

@@ -5,6 +5,7 @@ mod egress;
 mod handle;
 mod pace;
 mod plane;
+mod port;
 mod readers;
 mod verdict;
 

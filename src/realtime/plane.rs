@@ -8,17 +8,16 @@ use std::io;
 use std::sync::Arc;
 use std::task::Poll;
 
-use nix::libc;
 use tokio::sync::{mpsc, oneshot, watch};
 
 use super::Options;
 use super::clock::{Clock, LONGEST_LAG};
-use super::egress::Egress;
 use super::pace::Pace;
+use super::port::Port;
 use super::readers::Readers;
 use super::verdict::Punctuality;
 use crate::engine::{Arena, InterfaceId, Span, Time};
-use crate::host::{Adapter, Timer, WatchedAdapter, boot_time};
+use crate::host::{Adapter, Timer, boot_time};
 use crate::observe::Report;
 use crate::scenario::{DevicePlan, Plan};
 use crate::wire::{DropCause, OffloadHeader};
@@ -36,6 +35,7 @@ const EVENTS_PER_LOOK_AT_THE_CLOCK: usize = 64;
 const SHEDDING_LAG: Span = Span::millis(20);
 /// A sleep that lasts this long began with no frame waiting.
 const UNDISTURBED_SLEEP: Span = Span::micros(200);
+const CARRIER_INTERVAL: Span = Span::millis(10);
 
 pub(super) enum Request {
     Report(oneshot::Sender<Snapshot>),
@@ -45,13 +45,6 @@ pub(super) enum Request {
 pub(super) struct Snapshot {
     pub report: Report,
     pub punctuality: Punctuality,
-}
-
-struct Port {
-    interface: InterfaceId,
-    adapter: WatchedAdapter,
-    egress: Egress,
-    has_complained: bool,
 }
 
 pub(super) struct Plane {
@@ -65,6 +58,10 @@ pub(super) struct Plane {
     readers: Readers,
     /// The ports whose run of segments may be waiting for more.
     coalescing: Vec<usize>,
+    /// The ports whose adapters may keep frames.
+    unflushed: Vec<usize>,
+    /// The ports whose carrier follows their link, and when to look at those next.
+    followers: (Vec<usize>, Time),
     deliveries: Vec<Delivery>,
     punctuality: Punctuality,
     /// A frame that is read now came no earlier than this, or stood behind others.
@@ -81,15 +78,12 @@ impl Plane {
         let mut port_of: Arena<InterfaceId, Option<usize>> =
             plan.topology.interfaces.ids().map(|_| None).collect();
         let mut ports = Vec::new();
-        for (interface, device, adapter) in adapters {
+        for (interface, device, mut adapter) in adapters {
+            adapter.start()?;
             port_of[interface] = Some(ports.len());
-            ports.push(Port {
-                interface,
-                adapter: adapter.watch()?,
-                egress: Egress::new(&device),
-                has_complained: false,
-            });
+            ports.push(Port::new(interface, &device, adapter));
         }
+        let followers = (0..ports.len()).filter(|&port| ports[port].follows_link()).collect();
         Ok(Self {
             world: World::new(plan, Hosts::Real),
             end: options.duration.map_or(Time::NEVER, Time::after_start),
@@ -99,6 +93,8 @@ impl Plane {
             ports,
             port_of,
             coalescing: Vec::new(),
+            unflushed: Vec::new(),
+            followers: (followers, Time::ZERO),
             deliveries: Vec::new(),
             punctuality: Punctuality::default(),
             unwatched_since: Time::ZERO,
@@ -116,6 +112,8 @@ impl Plane {
         let mut is_announced = false;
         while self.world.now() < self.end {
             let has_read = self.turn();
+            self.flush();
+            self.follow_links();
             if !is_announced && self.world.is_ready() {
                 is_announced = true;
                 readiness.send_replace(true);
@@ -127,7 +125,12 @@ impl Plane {
             }
         }
         (0..self.ports.len()).for_each(|port| self.write_run(port));
-        Ok((self.snapshot(), self.ports.into_iter().map(|port| port.adapter.unwatch()).collect()))
+        self.flush();
+        for port in &mut self.ports {
+            port.adapter.give_up();
+            port.settle(&mut self.world);
+        }
+        Ok((self.snapshot(), self.ports.into_iter().map(|port| port.adapter).collect()))
     }
 
     fn snapshot(&self) -> Snapshot {
@@ -143,6 +146,7 @@ impl Plane {
     fn turn(&mut self) -> bool {
         let now = self.now();
         if self.catch_up(now, CATCH_UP_SLICE) {
+            self.flush();
             self.read_frames(now, false);
             return true;
         }
@@ -197,29 +201,20 @@ impl Plane {
             .adapter
             .poll_read(&mut self.readers.context(port), self.world.frame_space());
         let Poll::Ready(result) = polled else {
+            // Its descriptor may have ended.
+            self.ports[port].settle(&mut self.world);
             return None;
         };
-        match &result {
-            Ok(_) => {}
-            // A packet socket loses a super-frame that its header cannot describe.
-            Err(error) if error.raw_os_error() == Some(libc::EINVAL) => {
-                self.world.turn_away(DropCause::BadOffload)
-            }
-            Err(error) => {
-                self.complain(port, error);
-                return None;
-            }
-        }
         self.readers.ready.push_back(port);
-        result.ok()
+        result.inspect_err(|&cause| self.world.turn_away(cause)).ok()
     }
 
-    fn complain(&mut self, port: usize, error: &io::Error) {
-        let (port, topology) = (&mut self.ports[port], &self.world.plan().topology);
-        if !std::mem::replace(&mut port.has_complained, true) {
-            let (node, network) =
-                (&topology.node_of(port.interface).name, &topology.network_of(port.interface).name);
-            tracing::warn!("the device of {node} on {network} is down or gone: {error}");
+    /// Until the network is ready every carrier is on, so that a command finds it so.
+    fn follow_links(&mut self) {
+        let (followers, next_look) = &mut self.followers;
+        if self.world.now() >= *next_look && self.world.is_ready() {
+            *next_look = self.world.now() + CARRIER_INTERVAL;
+            followers.iter().for_each(|&port| self.ports[port].follow_link(&self.world));
         }
     }
 
@@ -230,7 +225,7 @@ impl Plane {
             let port = self.port_of[interface].expect("a real host's interface has an adapter");
             if !self.ports[port].egress.extend(&packet, due) {
                 self.write_run(port);
-                self.ports[port].egress.begin(packet, due);
+                self.ports[port].begin(packet, due);
                 self.coalescing.push(port);
             }
             if self.ports[port].egress.deadline().is_none() {
@@ -258,22 +253,30 @@ impl Plane {
     }
 
     fn write_run(&mut self, port: usize) {
-        let Port { adapter, egress, .. } = &mut self.ports[port];
-        let offloads = egress.offloads;
-        let Some((run, dues)) = egress.take() else {
+        if self.ports[port].egress.is_empty() {
             return;
-        };
-        let (now, count) = (self.clock.read(boot_time()), dues.len() as u64);
-        dues.for_each(|due| self.punctuality.lateness.record(now - due));
-        if let Err(error) = run.write(offloads, |frame| adapter.write(frame)) {
-            self.world.count_refused(count);
-            self.complain(port, &error);
         }
+        let (now, lateness) = (self.now(), &mut self.punctuality.lateness);
+        if self.ports[port].write_run(now, &mut self.world, lateness)
+            && !self.unflushed.contains(&port)
+        {
+            self.unflushed.push(port);
+        }
+    }
+
+    /// Writes the frames that adapters have kept, so as to write many with one call.
+    fn flush(&mut self) {
+        self.unflushed.retain(|&port| {
+            let now = self.clock.read(boot_time());
+            self.ports[port].flush(now, &mut self.world, &mut self.punctuality.lateness)
+        });
     }
 
     /// When to be back at the latest; `None` for at once.
     fn next_wake(&self, now: Time) -> Option<Time> {
         let horizon = (now + HEARTBEAT).min(self.world.next_event() + LONGEST_BATCH).min(self.end);
+        let retries = self.unflushed.iter().filter_map(|&port| self.ports[port].retry_time());
+        let horizon = retries.fold(horizon, Time::min);
         let deadlines =
             self.coalescing.iter().filter_map(|&port| self.ports[port].egress.deadline());
         let delivery =

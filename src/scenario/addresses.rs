@@ -327,7 +327,7 @@ pub(super) fn assign(
 
     let node_plans = nodes.drafts.values().map(|node| NodePlan {
         name: node.name.clone(),
-        is_host: node.is_host,
+        is_host: node.home.is_some(),
         forwards: node.forwards,
         interfaces: node.interfaces.clone(),
         bridge_ports: node.bridge_ports.clone(),

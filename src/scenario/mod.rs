@@ -1,8 +1,10 @@
 //! The scenario file: parsed, overridden, validated and assembled. The models read their own keys.
 
 mod addresses;
+mod attachments;
 mod events;
 mod explain;
+mod joins;
 mod networks;
 mod nodes;
 mod overrides;
@@ -17,6 +19,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::Error;
+pub(crate) use attachments::{Address, Attachment, Framing, Home, Owner, SocketPlan, VxlanPlan};
 pub(crate) use events::Change;
 pub(crate) use explain::{explain, percent, rate_with_mcs, table, warnings};
 pub(crate) use plan::{DevicePlan, Plan};
@@ -55,7 +58,7 @@ impl Scenario {
     }
 
     fn assemble(sources: Sources) -> Result<Self, Error> {
-        match sources.tree().and_then(|tree| Plan::read(&tree)) {
+        match sources.tree().and_then(|tree| Plan::read(&tree, &sources.folder)) {
             Ok(plan) => Ok(Self { plan: Arc::new(plan), sources: Arc::new(sources) }),
             Err(problem) => Err(Error::Scenario(sources.render(&problem))),
         }

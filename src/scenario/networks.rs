@@ -5,7 +5,8 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use super::addresses::Prefixed;
-use super::nodes::{InterfaceKeys, Nodes};
+use super::joins::InterfaceKeys;
+use super::nodes::Nodes;
 use super::plan::check_name;
 use crate::engine::settings::{Entry, OneOrMany, Origin, Problem, Section, Value, suggest};
 use crate::engine::{Arena, InterfaceId, NetworkId};

@@ -1,14 +1,16 @@
-//! `[nodes.NAME]`: nodes, groups of them, and the interfaces that they join networks with.
+//! `[nodes.NAME]`: nodes, groups of them, and which of them are real.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 use std::rc::Rc;
 
 use serde::Deserialize;
 
-use super::addresses::{Mac, Prefixed};
+use super::attachments::{Attachment, Home, Named, is_link};
+use super::joins::{Carrier, HostKeys, InterfaceKeys, Join, mark_bridged, read_joins};
 use super::networks::NetworkDraft;
 use super::plan::{DevicePlan, check_name};
-use crate::engine::settings::{Data, Entry, OneOrMany, Origin, Problem, Section, Value, suggest};
+use crate::engine::settings::{Entry, Origin, Problem, Section, Value, suggest};
 use crate::engine::{Arena, InterfaceId, NetworkId, NodeId, Span};
 use crate::radio::Position;
 
@@ -22,11 +24,14 @@ pub(super) struct Nodes {
     pub members: Arena<NetworkId, Vec<InterfaceId>>,
     /// Nodes and groups, in lower case, since host names know no case.
     by_name: BTreeMap<String, Vec<NodeId>>,
+    /// The names of attachments, each with what it must be unique within.
+    taken: BTreeSet<(Option<Home>, String, Option<NetworkId>)>,
 }
 
 pub(super) struct NodeDraft {
     pub name: String,
-    pub is_host: bool,
+    /// `None` if it is simulated.
+    pub home: Option<Home>,
     pub forwards: bool,
     pub position: Position,
     pub interfaces: Vec<InterfaceId>,
@@ -43,102 +48,119 @@ pub(super) struct InterfaceDraft {
     pub settings: Rc<Value>,
 }
 
-/// May stand at the top, on a host, or on one of its interfaces; the nearest counts.
-#[derive(Clone, Copy, Default, Deserialize)]
-pub(super) struct HostKeys {
-    offload: Option<bool>,
-    coalesce: Option<Span>,
-}
-
-/// The keys of an interface on any kind of network.
-#[derive(Clone, Default, Deserialize)]
-#[serde(default)]
-pub(super) struct InterfaceKeys {
-    pub address: OneOrMany<Prefixed>,
-    pub mac: Option<Mac>,
-    #[serde(skip)]
-    host: HostKeys,
-}
-
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct NodeKeys {
-    host: bool,
     count: Option<u32>,
     position: Position,
     forward: Option<bool>,
 }
 
-/// One entry of `join`.
-struct Join {
-    network: NetworkId,
-    keys: InterfaceKeys,
-    settings: Rc<Value>,
-    is_bridged: bool,
+/// A node or a group, as its own table describes it.
+struct Described<'a> {
+    entry: &'a Entry,
+    section: Section<'a>,
+    keys: NodeKeys,
+    home: Option<Home>,
+    joins: Vec<Join>,
+    bridge: Option<&'a Value>,
 }
 
-impl HostKeys {
-    fn or(self, defaults: Self) -> Self {
-        Self {
-            offload: self.offload.or(defaults.offload),
-            coalesce: self.coalesce.or(defaults.coalesce),
-        }
-    }
-
-    fn refuse_unless(is_host: bool, section: &Section<'_>) -> Result<(), Problem> {
-        match ["offload", "coalesce"].into_iter().find(|key| !is_host && section.has(key)) {
-            Some(key) => {
-                Err(section
-                    .problem(key, format!("`{key}` applies only to a node with `host = true`")))
+impl<'a> Described<'a> {
+    fn read(
+        entry: &'a Entry,
+        networks: &BTreeMap<&str, NetworkId>,
+        host_defaults: HostKeys,
+        folder: &Path,
+    ) -> Result<Self, Problem> {
+        check_name(&entry.key)?;
+        let mut section = Section::new(&entry.value)?;
+        let (home, keys) = (Home::read(&mut section, folder)?, section.read()?);
+        let host_keys = section.read::<HostKeys>()?.or(host_defaults);
+        let [join, bridge] = ["join", "bridge"].map(|key| section.value(key));
+        section.finish()?;
+        let joins = read_joins(join, networks, home.is_some(), host_keys, folder)?;
+        let is_attached = joins.iter().any(|join| join.keys.attachment.is_some());
+        HostKeys::refuse_unless(home.is_some() || is_attached, &section)?;
+        for key in HostKeys::NAMES.into_iter().filter(|key| is_attached && section.has(key)) {
+            let takes_it = |join: &Join| {
+                join.keys
+                    .attachment
+                    .as_ref()
+                    .map_or(home.is_some(), |named| named.attachment.takes(key))
+            };
+            if !joins.iter().any(takes_it) {
+                return Err(
+                    section.problem(key, format!("`{key}` applies to no interface of this node"))
+                );
             }
-            None => Ok(()),
         }
+        Ok(Self { entry, section, keys, home, joins, bridge })
     }
-}
 
-impl InterfaceKeys {
-    pub fn read(section: &mut Section<'_>) -> Result<Self, Problem> {
-        Ok(Self { host: section.read()?, ..section.read()? })
+    fn count(&self) -> usize {
+        self.keys.count.unwrap_or(1) as usize
     }
-}
 
-/// `join` as a table, whether it was written as a name, a list of names or a table.
-pub(super) fn join_entries(join: &Value) -> Result<Vec<Entry>, Problem> {
-    let plain = |name: &Value| match name.as_text() {
-        Some(text) => Ok(Entry {
-            key: text.to_owned(),
-            key_origin: name.origin,
-            value: Value::empty_table(name.origin),
-        }),
-        None => Err(Problem::new("expected a network's name, a list of names, or a table by name")
-            .at(name.origin)),
-    };
-    match &join.data {
-        Data::Table(entries) => Ok(entries.clone()),
-        Data::List(names) => names.iter().map(plain).collect(),
-        _ => Ok(vec![plain(join)?]),
+    /// Where the node is real, given the attachments that are not ports.
+    fn settled_home(&self) -> Result<Option<Home>, Problem> {
+        let attached =
+            self.joins.iter().find_map(|join| Some((join, join.keys.attachment.as_ref()?.key)));
+        let is_placeless = |join: &&Join| {
+            join.keys.attachment.as_ref().is_some_and(|named| !named.attachment.is_device())
+        };
+        if let (Some(join), Some(home @ (Home::Netns(_) | Home::Pid(_) | Home::Container(_)))) =
+            (self.joins.iter().find(is_placeless), &self.home)
+        {
+            return Err(Problem::new(format!("a socket or a descriptor cannot be put in {home}"))
+                .at(join.settings.origin)
+                .help("give it a node of its own"));
+        }
+        let (Some((join, key)), None | Some(Home::Own)) = (attached, &self.home) else {
+            return Ok(self.home.clone());
+        };
+        match self.joins.iter().find(|join| join.keys.attachment.is_none()) {
+            None => Ok(Some(Home::Machine)),
+            Some(plain) => Err(Problem::new(format!(
+                "`{key}` puts all of {} outside, but nothing attaches it to `{}`",
+                self.entry.key, plain.network_name
+            ))
+            .at(join.origin_of(key))
+            .help("attach each of its interfaces; or, for a port of this node, put the attachment on a link that no other node joins")),
+        }
     }
 }
 
 impl Nodes {
+    /// Paths are relative to `folder`.
     pub fn read(
         table: Option<&Value>,
         networks: &Arena<NetworkId, &Entry>,
         host_defaults: HostKeys,
+        folder: &Path,
     ) -> Result<Self, Problem> {
         let mut nodes = Self {
             drafts: Arena::default(),
             interfaces: Arena::default(),
             members: networks.ids().map(|_| Vec::new()).collect(),
             by_name: BTreeMap::new(),
+            taken: BTreeSet::new(),
         };
         let network_ids = networks.iter().map(|(id, entry)| (entry.key.as_str(), id)).collect();
-        for entry in
-            table.map(Section::new).transpose()?.map_or(&[][..], |section| section.entries())
-        {
-            nodes
-                .add(entry, &network_ids, host_defaults)
+        let entries =
+            table.map(Section::new).transpose()?.map_or(&[][..], |section| section.entries());
+        let mut joiners: Arena<NetworkId, usize> = networks.ids().map(|_| 0).collect();
+        let mut all = Vec::new();
+        for entry in entries {
+            let node = Described::read(entry, &network_ids, host_defaults, folder)
                 .map_err(|problem| problem.at(entry.key_origin))?;
+            node.joins.iter().for_each(|join| joiners[join.network] += node.count());
+            all.push(node);
+        }
+        let lacks_an_end = |network| joiners[network] == 1 && is_link(&networks[network].value);
+        for node in all {
+            let origin = node.entry.key_origin;
+            nodes.add(node, &network_ids, lacks_an_end).map_err(|problem| problem.at(origin))?;
         }
         if nodes.drafts.len() == 0 {
             return Err(Problem::new("the scenario has no nodes").help("add a [nodes.NAME] table"));
@@ -148,43 +170,62 @@ impl Nodes {
 
     fn add(
         &mut self,
-        entry: &Entry,
+        mut node: Described<'_>,
         networks: &BTreeMap<&str, NetworkId>,
-        host_defaults: HostKeys,
+        lacks_an_end: impl Fn(NetworkId) -> bool,
     ) -> Result<(), Problem> {
-        check_name(&entry.key)?;
-        let mut section = Section::new(&entry.value)?;
-        let keys: NodeKeys = section.read()?;
-        let host_keys = section.read::<HostKeys>()?.or(host_defaults);
-        let [join, bridge] = ["join", "bridge"].map(|key| section.value(key));
-        section.finish()?;
-        HostKeys::refuse_unless(keys.host, &section)?;
-        let mut joins = read_joins(join, networks, keys.host, host_keys)?;
+        // A port's attachment is the other end of its link, and so a node of its own.
+        let (mut far_ends, count) = (Vec::new(), node.count());
+        for join in &mut node.joins {
+            match join.keys.attachment.is_some() && count == 1 && lacks_an_end(join.network) {
+                true => far_ends.push(join.split_off_far_end()),
+                false => join.refuse_peer()?,
+            }
+        }
+        let home = node.settled_home()?;
+        let Described { entry, section, keys, mut joins, bridge, .. } = node;
         if let Some(bridge) = bridge {
-            mark_bridged(bridge, &mut joins, networks, keys.host)
+            mark_bridged(bridge, &mut joins, networks, home.is_some())
                 .map_err(|problem| problem.at(bridge.origin))?;
         }
 
-        let count = keys.count.unwrap_or(1) as usize;
-        if self.drafts.len() + count > MOST_NODES
-            || self.interfaces.len() + count * joins.len() > MOST_INTERFACES
+        if self.drafts.len() + count + far_ends.len() > MOST_NODES
+            || self.interfaces.len() + count * joins.len() + far_ends.len() > MOST_INTERFACES
         {
             let message = format!(
                 "a scenario has at most {MOST_NODES} nodes and {MOST_INTERFACES} interfaces"
             );
             return Err(section.problem("count", message));
         }
-        let first = self.drafts.len();
+        let (first, bridge_origin) = (self.drafts.len(), section.origin_of("bridge"));
         for number in 1..=count {
             let name =
                 keys.count.map_or_else(|| entry.key.clone(), |_| format!("{}{number}", entry.key));
-            self.claim_name(&name, vec![self.drafts.next_id()])?;
-            self.add_node(name, &keys, &joins, section.origin_of("bridge"));
+            self.add_node(name, &keys, home.clone(), &joins, bridge_origin)?;
         }
         if keys.count.is_some() {
             self.claim_name(&entry.key, (first..first + count).map(NodeId::from).collect())?;
         }
+        for join in far_ends {
+            let name = format!("{}-{}", entry.key, join.network_name);
+            self.add_node(name, &NodeKeys::default(), Some(Home::Machine), &[join], bridge_origin)?;
+        }
         Ok(())
+    }
+
+    /// No two interfaces have one device, socket or descriptor, but networks may share a bridge.
+    fn claim_attachment(&mut self, home: &Home, join: &Join) -> Result<(), Problem> {
+        let Some(Named { key, name, attachment }) = &join.keys.attachment else {
+            return Ok(());
+        };
+        let scope = attachment.is_device().then(|| home.clone());
+        let network = (*attachment == Attachment::Bridge).then_some(join.network);
+        match self.taken.insert((scope, name.clone(), network)) {
+            true => Ok(()),
+            false => Err(Problem::new(format!("`{name}` is taken by another interface"))
+                .at(join.origin_of(key))
+                .help(format!("give each interface a `{key}` of its own"))),
+        }
     }
 
     fn claim_name(&mut self, name: &str, nodes: Vec<NodeId>) -> Result<(), Problem> {
@@ -199,10 +240,21 @@ impl Nodes {
         }
     }
 
-    fn add_node(&mut self, name: String, keys: &NodeKeys, joins: &[Join], bridge_origin: Origin) {
+    fn add_node(
+        &mut self,
+        name: String,
+        keys: &NodeKeys,
+        home: Option<Home>,
+        joins: &[Join],
+        bridge_origin: Origin,
+    ) -> Result<(), Problem> {
         let node = self.drafts.next_id();
+        self.claim_name(&name, vec![node])?;
+        if let Some(home) = &home {
+            joins.iter().try_for_each(|join| self.claim_attachment(home, join))?;
+        }
         let (mut interfaces, mut bridge_ports) = (Vec::new(), Vec::new());
-        for Join { network, keys, settings, is_bridged } in joins {
+        for Join { network, keys, settings, is_bridged, .. } in joins {
             let (member, settings) = (self.members[*network].len(), Rc::clone(settings));
             let id = self.interfaces.push(InterfaceDraft {
                 node,
@@ -217,16 +269,16 @@ impl Nodes {
         }
         let subnets = interfaces.len() - bridge_ports.len().saturating_sub(1);
         let forwards = keys.forward.unwrap_or(subnets > 1);
-        let NodeKeys { host: is_host, position, .. } = *keys;
         self.drafts.push(NodeDraft {
             name,
-            is_host,
+            home,
             forwards,
-            position,
+            position: keys.position,
             interfaces,
             bridge_ports,
             bridge_origin,
         });
+        Ok(())
     }
 
     /// The node with this name, or the members of the group.
@@ -244,80 +296,25 @@ impl Nodes {
     ) -> Arena<InterfaceId, Option<DevicePlan>> {
         let mut counts: BTreeMap<(NodeId, &str), usize> = BTreeMap::new();
         let device = |interface: &InterfaceDraft| {
-            self.drafts[interface.node].is_host.then(|| {
-                let prefix = networks[interface.network].kind.device_prefix;
-                let count = counts.entry((interface.node, prefix)).or_default();
-                *count += 1;
-                let HostKeys { offload, coalesce } = interface.keys.host;
-                let name = format!("{prefix}{}", *count - 1);
-                DevicePlan {
-                    name,
-                    offload: offload.unwrap_or(true),
-                    coalesce: coalesce.unwrap_or(DEFAULT_COALESCE),
+            self.drafts[interface.node].home.as_ref()?;
+            let (name, attachment) = match interface.keys.attachment.clone() {
+                Some(Named { name, attachment, .. }) => (name, attachment),
+                None => {
+                    let prefix = networks[interface.network].kind.device_prefix;
+                    let count = counts.entry((interface.node, prefix)).or_default();
+                    *count += 1;
+                    (format!("{prefix}{}", *count - 1), Attachment::Stack)
                 }
+            };
+            let HostKeys { offload, coalesce, carrier } = interface.keys.host;
+            Some(DevicePlan {
+                name,
+                offload: offload.unwrap_or(true),
+                coalesce: coalesce.unwrap_or(DEFAULT_COALESCE),
+                carrier_follows: carrier == Some(Carrier::Follow) && attachment.takes("carrier"),
+                attachment,
             })
         };
         self.interfaces.values().map(device).collect()
-    }
-}
-
-fn network_named(name: &str, networks: &BTreeMap<&str, NetworkId>) -> Result<NetworkId, Problem> {
-    networks
-        .get(name)
-        .copied()
-        .ok_or_else(|| super::networks::unknown(name, networks.keys().copied()))
-}
-
-fn read_joins(
-    join: Option<&Value>,
-    networks: &BTreeMap<&str, NetworkId>,
-    is_host: bool,
-    host_keys: HostKeys,
-) -> Result<Vec<Join>, Problem> {
-    let mut joins: Vec<Join> = Vec::new();
-    for Entry { key, key_origin, value } in join.map(join_entries).transpose()?.unwrap_or_default()
-    {
-        let network = network_named(&key, networks).map_err(|problem| problem.at(key_origin))?;
-        if joins.iter().any(|join| join.network == network) {
-            return Err(Problem::new(format!("this node joins `{key}` twice")).at(key_origin));
-        }
-        let mut section = Section::new(&value)?;
-        let mut keys = InterfaceKeys::read(&mut section)?;
-        HostKeys::refuse_unless(is_host, &section)?;
-        keys.host = keys.host.or(host_keys);
-        joins.push(Join { network, keys, settings: Rc::new(value), is_bridged: false });
-    }
-    Ok(joins)
-}
-
-/// `bridge` is true for all of the node's networks, or lists some.
-fn mark_bridged(
-    bridge: &Value,
-    joins: &mut [Join],
-    networks: &BTreeMap<&str, NetworkId>,
-    is_host: bool,
-) -> Result<(), Problem> {
-    match &bridge.data {
-        Data::Boolean(false) => return Ok(()),
-        Data::Boolean(true) => joins.iter_mut().for_each(|join| join.is_bridged = true),
-        Data::List(_) => {
-            for Entry { key, key_origin, .. } in join_entries(bridge)? {
-                let network =
-                    network_named(&key, networks).map_err(|problem| problem.at(key_origin))?;
-                let join = joins.iter_mut().find(|join| join.network == network);
-                join.ok_or_else(|| {
-                    Problem::new(format!("this node does not join `{key}`")).at(key_origin)
-                })?
-                .is_bridged = true;
-            }
-        }
-        _ => return Err(Problem::new("expected true, or a list of the networks to bridge")),
-    }
-    if is_host {
-        return Err(Problem::new("only a simulated node can bridge"));
-    }
-    match joins.iter().filter(|join| join.is_bridged).count() {
-        0 | 1 => Err(Problem::new("a bridge needs two networks or more")),
-        _ => Ok(()),
     }
 }

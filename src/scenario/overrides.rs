@@ -1,6 +1,6 @@
 //! Changes the settings tree by a key's path, such as `networks.wan.delay`.
 
-use super::nodes::join_entries;
+use super::joins::join_entries;
 use crate::engine::settings::{Data, Entry, Origin, Problem, Value, suggest};
 
 const DEEPEST_PATH: usize = 16;

@@ -1,11 +1,13 @@
 //! The top of the file, and the order in which its parts are read.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use serde::Deserialize;
 
-use super::nodes::{HostKeys, Nodes};
-use super::{Change, addresses, events, networks, segments, traffic};
+use super::joins::HostKeys;
+use super::nodes::Nodes;
+use super::{Attachment, Change, Home, addresses, events, networks, segments, traffic};
 use crate::engine::settings::{Data, Problem, Section, Value};
 use crate::engine::units::Bytes;
 use crate::engine::{Arena, InterfaceId, NetworkId, NodeId, Span, Time};
@@ -29,6 +31,8 @@ pub(crate) struct Plan {
     pub positions: Arena<NodeId, Position>,
     pub kinds: Arena<NetworkId, Kind>,
     pub models: Arena<NetworkId, Arc<dyn NetworkModel>>,
+    /// `None` for simulated nodes.
+    pub homes: Arena<NodeId, Option<Home>>,
     /// `None` on simulated nodes.
     pub devices: Arena<InterfaceId, Option<DevicePlan>>,
     pub flows: Vec<FlowPlan>,
@@ -37,12 +41,14 @@ pub(crate) struct Plan {
     pub(super) real_time_problem: Option<Problem>,
 }
 
-/// A host's interface as its kernel sees it.
-#[derive(Clone, Debug)]
+/// An interface of a real node as the outside sees it.
+#[derive(Clone, Debug, Default)]
 pub(crate) struct DevicePlan {
     pub name: String,
+    pub attachment: Attachment,
     pub offload: bool,
     pub coalesce: Span,
+    pub carrier_follows: bool,
 }
 
 #[derive(Deserialize)]
@@ -94,7 +100,8 @@ impl Keys {
 }
 
 impl Plan {
-    pub(super) fn read(tree: &Value) -> Result<Self, Problem> {
+    /// Paths are relative to `folder`.
+    pub(super) fn read(tree: &Value, folder: &Path) -> Result<Self, Problem> {
         let mut top = Section::new(tree)?;
         let keys = Keys::read(&mut top)?;
         let host_defaults: HostKeys = top.read()?;
@@ -103,7 +110,7 @@ impl Plan {
         top.finish()?;
 
         let network_entries = networks::entries(network_table)?;
-        let nodes = Nodes::read(node_table, &network_entries, host_defaults)?;
+        let nodes = Nodes::read(node_table, &network_entries, host_defaults, folder)?;
         let networks = networks::read_all(&network_entries, &nodes)?;
         let (segment_of, segment_count) = segments::join_by_bridges(&nodes, &networks)?;
         let topology = addresses::assign(&nodes, &networks, &segment_of, segment_count)?;
@@ -115,6 +122,7 @@ impl Plan {
             positions: nodes.drafts.values().map(|node| node.position).collect(),
             kinds: networks.values().map(|network| network.kind).collect(),
             models: networks.values().map(|network| Arc::clone(&network.model)).collect(),
+            homes: nodes.drafts.values().map(|node| node.home.clone()).collect(),
             devices: nodes.devices(&networks),
             topology,
             flows: Vec::new(),
@@ -142,6 +150,20 @@ impl Plan {
             }
         };
         self.topology.networks[network].members.iter().map(member).collect()
+    }
+
+    /// The interfaces of real nodes.
+    pub fn real_interfaces(&self) -> impl Iterator<Item = (InterfaceId, &DevicePlan)> {
+        self.devices.iter().filter_map(|(id, device)| Some((id, device.as_ref()?)))
+    }
+
+    /// Whether a command can run on a node: its stack is on this machine, and not in a VM, say.
+    pub fn has_stack(&self, node: NodeId) -> bool {
+        let is_of_stack = |&interface: &InterfaceId| {
+            self.devices[interface].as_ref().is_some_and(|device| device.attachment.is_of_stack())
+        };
+        self.homes[node] == Some(Home::Own)
+            || self.topology.nodes[node].interfaces.iter().any(is_of_stack)
     }
 
     pub fn node_named(&self, name: &str) -> Option<NodeId> {

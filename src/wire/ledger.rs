@@ -40,7 +40,7 @@ drop_causes! {
     Oversized "oversized" "a host sent more than 64 KiB in one frame",
     BadOffload "bad_offload" "the offload header did not fit the frame",
     MemoryLimit "memory_limit" "the packets held had reached `memory`",
-    HostRefused "host_refused" "the host's interface was down or gone",
+    HostRefused "host_refused" "the host's interface was down, gone or not being read",
     Shed "shed" "airtap was behind and threw input away",
     KernelQueue "kernel_queue" "the kernel's queue overflowed before airtap read it",
 }

@@ -5,6 +5,7 @@ pub(crate) mod arp;
 mod buffer;
 mod checksum;
 pub(crate) mod ethernet;
+mod format;
 pub(crate) mod icmp;
 pub(crate) mod ip;
 mod join;
@@ -19,6 +20,7 @@ pub(crate) mod tests;
 pub(crate) mod udp;
 
 pub(crate) use buffer::{Buffer, Pool};
+pub(crate) use format::{Encoded, Format, LinkHeader};
 pub(crate) use join::{Outgoing, Run};
 pub(crate) use ledger::{DropCause, Ledger};
 pub(crate) use offload::OffloadHeader;

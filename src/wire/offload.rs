@@ -4,6 +4,7 @@
 use super::packet::Unfinished;
 
 pub(super) const F_NEEDS_CSUM: u8 = 1;
+pub(super) const F_DATA_VALID: u8 = 2;
 pub(super) const GSO_NONE: u8 = 0;
 pub(super) const GSO_TCPV4: u8 = 1;
 pub(super) const GSO_TCPV6: u8 = 4;
@@ -44,9 +45,14 @@ impl OffloadHeader {
         [self.flags, self.gso_type, a, b, c, d, e, f, g, h]
     }
 
-    /// The header for the same frame with a VLAN tag put in.
-    pub fn with_tag(mut self) -> Self {
-        self.csum_start = self.csum_start.saturating_add(super::ethernet::TAG as u16);
+    /// The header for the same frame with a link header that is longer `by` so many bytes.
+    pub(super) fn shifted(mut self, by: i16) -> Self {
+        if self.flags & F_NEEDS_CSUM != 0 {
+            self.csum_start = self.csum_start.saturating_add_signed(by);
+        }
+        if self.hdr_len > 0 {
+            self.hdr_len = self.hdr_len.saturating_add_signed(by);
+        }
         self
     }
 

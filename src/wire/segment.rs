@@ -1,8 +1,8 @@
 //! The header fields that differ between a super-frame and the segments it is cut into.
 
-use super::checksum::replace_word;
+use super::checksum::{Sum, replace_word};
 use super::ip::{self, Protocols};
-use super::offload::{GSO_ECN, GSO_TCPV4, GSO_TCPV6, GSO_UDP_L4};
+use super::offload::{F_DATA_VALID, GSO_ECN, GSO_TCPV4, GSO_TCPV6, GSO_UDP_L4};
 use super::packet::Unfinished;
 use super::{OffloadHeader, read_u16, udp, write_u16};
 
@@ -31,8 +31,9 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    /// `None` unless the frame is just what its offload header says.
-    pub fn parse(offload: OffloadHeader, frame: &[u8]) -> Option<Self> {
+    /// `None` unless the frame is just what its offload header says. If a network card joined it,
+    /// and checked its checksums, the checksum is made an unfinished one.
+    pub fn parse(offload: OffloadHeader, frame: &mut [u8]) -> Option<Self> {
         let header = ip::Header::parse(frame, frame.len())?;
         let (protocol, transport) = header.transport(frame)?;
         let is_ipv6 = header.source.is_ipv6();
@@ -54,9 +55,14 @@ impl Layout {
         let agrees = header.end == frame.len()
             && !header.is_fragment
             && layout.header_length() <= frame.len()
-            && offload.gso_size > 0
-            && offload.unfinished() == Some(layout.unfinished());
-        agrees.then_some(layout)
+            && offload.gso_size > 0;
+        if agrees && offload.flags == F_DATA_VALID {
+            let length = header.end - transport;
+            let sum = Sum::pseudo_header(header.source, header.destination, protocol.0, length);
+            write_u16(frame, layout.unfinished().field().start, sum.partial());
+            return Some(layout);
+        }
+        (agrees && offload.unfinished() == Some(layout.unfinished())).then_some(layout)
     }
 
     pub fn header_length(self) -> usize {

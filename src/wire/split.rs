@@ -48,6 +48,7 @@ impl Intake {
         let layout = Layout::parse(offload, frame).ok_or(DropCause::BadOffload)?;
         let segment_size = usize::from(offload.gso_size);
         if length - layout.header_length() <= segment_size {
+            let offload = OffloadHeader::for_checksum(Some(layout.unfinished()));
             emit(single(offload, frame, &self.pool)?);
             return Ok(());
         }

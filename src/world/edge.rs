@@ -4,6 +4,7 @@ use super::{World, admit};
 use crate::engine::{InterfaceId, Time};
 use crate::media::MediumId;
 use crate::node::traffic::FlowId;
+use crate::scenario::{Attachment, DevicePlan, Plan};
 use crate::wire::ip::Header;
 use crate::wire::{DropCause, OffloadHeader, Packet};
 
@@ -13,6 +14,10 @@ pub(crate) struct Delivery {
     pub interface: InterfaceId,
     pub due: Time,
     pub packet: Packet,
+}
+
+pub(super) fn is_tun(plan: &Plan, interface: InterfaceId) -> bool {
+    plan.devices[interface].as_ref().is_some_and(|device| device.attachment == Attachment::Tun)
 }
 
 impl World {
@@ -29,16 +34,25 @@ impl World {
         length: usize,
     ) {
         let attachment = &mut self.attachments[interface];
-        let medium = attachment.medium;
+        let (medium, is_tun) = (attachment.medium, is_tun(&self.plan, interface));
         let outcome = self.intake.split(offload, length, |packet| {
-            if admit(&mut self.outlet.ledger, &self.pool, self.plan.memory) {
-                attachment.send(packet, &mut self.media, &mut self.outlet);
+            match admit(&mut self.outlet.ledger, &self.pool, self.plan.memory) {
+                true if is_tun => self.unaddressed.push(packet),
+                true => attachment.send(packet, &mut self.media, &mut self.outlet),
+                false => {}
             }
         });
         if let Err(cause) = outcome {
             self.turn_away(cause);
         }
         self.rebook(medium);
+        if is_tun {
+            let mut packets = std::mem::take(&mut self.unaddressed);
+            self.with_node(self.plan.topology.interfaces[interface].node, |node, context| {
+                packets.drain(..).for_each(|packet| node.send_for_tun(interface, packet, context));
+            });
+            self.unaddressed = packets;
+        }
     }
 
     /// Counts a host's frame that never enters.
@@ -46,7 +60,16 @@ impl World {
         self.outlet.ledger.turn_away(cause, 1);
     }
 
-    pub(super) fn hand_to_host(&mut self, interface: InterfaceId, packet: Packet) {
+    pub(super) fn hand_to_host(&mut self, interface: InterfaceId, mut packet: Packet) {
+        if is_tun(&self.plan, interface) {
+            let node = self.plan.topology.interfaces[interface].node;
+            match self
+                .with_node(node, |node, context| node.receive_for_tun(interface, packet, context))
+            {
+                Some(for_host) => packet = for_host,
+                None => return,
+            }
+        }
         let due = self.now();
         if self.flows.all.len() > 0
             && let Some(header) = Header::parse(packet.head(), packet.len())
@@ -64,8 +87,17 @@ impl World {
         let has_address = |own| {
             topology.address_of(own, header.destination.is_ipv6()) == Some(header.destination)
         };
-        packet.destination() == topology.interfaces[interface].mac
+        // What is attached, a VM say, may have any MAC address.
+        let has_own_mac = |device: &DevicePlan| device.attachment == Attachment::Stack;
+        (packet.destination() == topology.interfaces[interface].mac
+            || !self.plan.devices[interface].as_ref().is_some_and(has_own_mac))
             && topology.node_of(interface).interfaces.iter().copied().any(has_address)
+    }
+
+    /// Whether a real network card in the interface's place would have a carrier.
+    pub fn has_link(&self, interface: InterfaceId) -> bool {
+        let attachment = &self.attachments[interface];
+        self.media[attachment.medium].has_link(attachment.port)
     }
 
     /// Swaps the deliveries so far, in order, for an empty list.
@@ -73,10 +105,10 @@ impl World {
         std::mem::swap(&mut self.deliveries, empty);
     }
 
-    /// Corrects the books for deliveries that the host's kernel did not take.
-    pub fn count_refused(&mut self, count: u64) {
+    /// Corrects the books for deliveries that the outside did not take.
+    pub fn count_refused(&mut self, cause: DropCause, count: u64) {
         self.outlet.ledger.delivered -= count;
-        self.outlet.ledger.count_drops(DropCause::HostRefused, count);
+        self.outlet.ledger.count_drops(cause, count);
     }
 
     /// The earliest time, up to `horizon`, that a host may be due a frame. Events before it can

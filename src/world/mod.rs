@@ -39,6 +39,8 @@ pub(crate) struct World {
     attachments: Arena<InterfaceId, Attachment>,
     /// `None` for a real host.
     nodes: Arena<NodeId, Option<Node>>,
+    /// For a real host with a TUN device, the node that finds its neighbours.
+    link_layers: Arena<NodeId, Option<Node>>,
     flows: Flows,
     // Events at one time run in this order: the scenario's, then these, each by its index.
     medium_agenda: Agenda<MediumId>,
@@ -48,6 +50,8 @@ pub(crate) struct World {
     is_ready: bool,
     sends: VecDeque<(InterfaceId, Packet)>,
     deliveries: Vec<Delivery>,
+    /// The packets of one frame from a TUN, which have no MAC addresses yet.
+    unaddressed: Vec<Packet>,
 }
 
 struct Attachment {
@@ -93,6 +97,10 @@ impl World {
         let nodes = topology.nodes.iter().map(|(id, node)| {
             (!node.is_host || hosts == Hosts::Simulated).then(|| Node::new(id, topology, plan.seed))
         });
+        let link_layers = topology.nodes.iter().map(|(id, node)| {
+            let has_tun = node.interfaces.iter().any(|&interface| edge::is_tun(&plan, interface));
+            (has_tun && hosts == Hosts::Real).then(|| Node::new(id, topology, plan.seed))
+        });
         let mut world = Self {
             intake: Intake::new(&pool),
             outlet: Outlet::default(),
@@ -100,6 +108,7 @@ impl World {
             models: plan.models.clone(),
             attachments: attachments.collect(),
             nodes: nodes.collect(),
+            link_layers: link_layers.collect(),
             flows: Flows::new(&plan.flows, Time::after_start(plan.warmup), &pool),
             medium_agenda: Agenda::default(),
             node_agenda: Agenda::default(),
@@ -108,6 +117,7 @@ impl World {
             is_ready: false,
             sends: VecDeque::new(),
             deliveries: Vec::new(),
+            unaddressed: Vec::new(),
             plan: Arc::clone(&plan),
             media,
             pool,
@@ -243,7 +253,8 @@ impl World {
         id: NodeId,
         act: impl FnOnce(&mut Node, &mut Context<'_>) -> T,
     ) -> T {
-        let node = self.nodes[id].as_mut().expect("only simulated nodes act");
+        let node = self.nodes[id].as_mut().or(self.link_layers[id].as_mut());
+        let node = node.expect("only simulated nodes act");
         let mut context = Context {
             now: self.outlet.now,
             topology: &self.plan.topology,
@@ -270,7 +281,8 @@ impl World {
     /// The packets in queues, in the air and on links, counted where they are.
     pub fn in_flight(&self) -> u64 {
         let in_media: usize = self.media.values().map(|medium| medium.held()).sum();
-        let in_nodes: usize = self.nodes.values().flatten().map(Node::held).sum();
+        let nodes = self.nodes.values().chain(self.link_layers.values());
+        let in_nodes: usize = nodes.flatten().map(Node::held).sum();
         (in_media + in_nodes) as u64
     }
 

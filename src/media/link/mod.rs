@@ -123,6 +123,10 @@ impl Medium for Link {
         self.directions.iter().map(held).sum()
     }
 
+    fn has_link(&self, _port: Port) -> bool {
+        self.settings.loss.0 < 1.0
+    }
+
     fn reconfigure(&mut self, model: &dyn NetworkModel) {
         self.settings = *(model as &dyn Any).downcast_ref().expect("a network keeps its type");
         for direction in &mut self.directions {

@@ -1,5 +1,6 @@
 //! Reading scenarios: the address rule, overrides, and what is said about mistakes.
 
+mod attachments;
 mod wifi;
 
 use proptest::prelude::*;

@@ -1,0 +1,179 @@
+//! Gives a host's devices their addresses and routes. In a namespace that is not ours, nothing is
+//! changed that would not go with the device.
+
+use std::collections::BTreeMap;
+use std::io::ErrorKind;
+use std::net::{IpAddr, Ipv6Addr};
+
+use ipnet::IpNet;
+
+use super::{Slot, Visit};
+use crate::engine::{InterfaceId, NodeId};
+use crate::host::namespace::Inside;
+use crate::host::{HostError, Step};
+use crate::node::{Route, Topology};
+use crate::scenario::Home;
+
+/// Where several nodes share a namespace, each one's routes get this plus the node's number.
+const FIRST_SHARED_METRIC: u32 = 2000;
+
+/// Must precede the devices, which take their settings from `default`.
+pub(in crate::host) fn prepare_own_host(inside: &Inside, forwards: bool) -> Result<(), HostError> {
+    // A container's /proc/sys may be read-only. A host works without these, if less smoothly.
+    for (path, value) in [
+        ("ipv6/conf/default/accept_dad", "0"),
+        ("ipv6/conf/default/router_solicitations", "0"),
+        ("ipv4/conf/all/rp_filter", "0"),
+        ("ipv4/conf/default/rp_filter", "0"),
+        ("ipv4/ping_group_range", "0 0"),
+        // The machine's own value is inherited.
+        ("ipv4/ip_forward", "0"),
+    ] {
+        _ = inside.set_sysctl(path, value);
+    }
+    if forwards {
+        inside.set_sysctl("ipv4/ip_forward", "1").step("turn on a host's forwarding")?;
+        if inside.has_ipv6() {
+            inside
+                .set_sysctl("ipv6/conf/all/forwarding", "1")
+                .step("turn on a host's IPv6 forwarding")?;
+        }
+    }
+    inside.netlink.change_link("lo", |link| link.up()).step("bring lo up")
+}
+
+/// Before it comes up.
+pub(super) fn tune_device(name: &str, visit: &Visit<'_>) {
+    visit.inside.tune(name, &[("ipv6", "keep_addr_on_down", "1")]);
+    if *visit.home != Home::Own {
+        // A router in the simulation must not become the machine's.
+        let settings = [
+            ("ipv6", "accept_ra", "0"),
+            ("ipv6", "accept_dad", "0"),
+            ("ipv6", "disable_ipv6", "0"),
+        ];
+        visit.inside.tune(name, &settings);
+    }
+}
+
+/// Refuses a subnet that the namespace uses already, and warns of what else is in the way.
+pub(super) fn check_for_clashes(slot: &Slot, visit: &mut Visit<'_>) -> Result<(), HostError> {
+    let (plan, home) = (&visit.shared.plan, visit.home);
+    let (topology, network) = (&plan.topology, plan.topology.network_of(slot.interface));
+    if *home == Home::Own {
+        return Ok(());
+    }
+    for subnet in topology.segments[network.segment].subnets.iter() {
+        if let Some(used) = visit.routed.iter().find(|used| subnet.contains(*used)) {
+            let step = format!("give {} an address in {subnet}", slot.device.name);
+            return Err(HostError::new(step, format_args!("{home} has a route to {used} already"))
+                .with_remedy(format!("Give {} another `subnet`.", network.name)));
+        }
+    }
+    let node = topology.interfaces[slot.interface].node;
+    for (subnet, _) in routes_by(slot, visit) {
+        if let Some(used) = visit.routed.iter().find(|used| subnet.contains(*used)) {
+            visit.warnings.push(format!(
+                "{home} has a route to {used} already, so it gets none to the simulated {subnet}\n\
+                 Give that network another `subnet`."
+            ));
+        }
+    }
+    let name = &topology.nodes[node].name;
+    if topology.addressed(node).next() != Some(slot.interface) {
+        return Ok(());
+    }
+    let shares_home = |&other: &NodeId| other < node && plan.homes[other] == plan.homes[node];
+    if let Some(other) =
+        topology.nodes.ids().filter(shares_home).find(|&other| plan.has_stack(other))
+    {
+        visit.warnings.push(format!(
+            "{} and {name} are both {home}, so what one sends the other bypasses the simulation\n\
+             Make one of them a host of its own, or give it a `netns`.",
+            topology.nodes[other].name
+        ));
+    }
+    if topology.nodes[node].forwards && !visit.inside.is_on("ipv4/ip_forward") {
+        visit.warnings.push(format!(
+            "{name} is a router, but {home} does not forward\n\
+             Give it `forward = false`, or turn that on there with\n  \
+             sudo sysctl net.ipv4.ip_forward=1 net.ipv6.conf.all.forwarding=1"
+        ));
+    }
+    Ok(())
+}
+
+fn is_usable(address: IpAddr, slot: &Slot, inside: &Inside) -> bool {
+    let is_off = || inside.is_on(&format!("ipv6/conf/{}/disable_ipv6", slot.device.name));
+    address.is_ipv4() || (inside.has_ipv6() && !is_off())
+}
+
+pub(super) fn add_addresses(slot: &Slot, index: u32, visit: &Visit<'_>) -> Result<(), HostError> {
+    let addresses = visit.shared.plan.topology.interfaces[slot.interface].addresses;
+    let addresses = addresses.iter().flat_map(|both| both.iter());
+    for address in addresses.filter(|address| is_usable(address.addr(), slot, visit.inside)) {
+        visit
+            .inside
+            .netlink
+            .add_address(index, address)
+            .step(format_args!("add the address {address}"))?;
+    }
+    Ok(())
+}
+
+/// Those that are there already stay.
+pub(super) fn add_routes(slot: &Slot, index: u32, visit: &Visit<'_>) -> Result<(), HostError> {
+    let node = visit.shared.plan.topology.interfaces[slot.interface].node;
+    let metric = (*visit.home != Home::Own).then(|| FIRST_SHARED_METRIC + usize::from(node) as u32);
+    for (subnet, gateway) in routes_by(slot, visit) {
+        if is_usable(gateway, slot, visit.inside)
+            && !visit.routed.iter().any(|used| subnet.contains(used))
+        {
+            match visit.inside.netlink.add_route(subnet, gateway, index, metric) {
+                Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
+                added => added.step(format_args!("add a route to {subnet}"))?,
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Subnet and gateway.
+fn routes_by(slot: &Slot, visit: &Visit<'_>) -> Vec<(IpNet, IpAddr)> {
+    let topology = &visit.shared.plan.topology;
+    let node = topology.interfaces[slot.interface].node;
+    // Two forwarding hosts with default routes to each other would pass a stray packet to and fro.
+    let has_default = *visit.home == Home::Own && !topology.nodes[node].forwards;
+    let routes = routes(topology, node, has_default).into_iter();
+    routes.filter(|route| route.2 == slot.interface).map(|route| (route.0, route.1)).collect()
+}
+
+/// Subnet, gateway and interface. The gateway to the most subnets is the default route.
+fn routes(
+    topology: &Topology,
+    node: NodeId,
+    has_default: bool,
+) -> Vec<(IpNet, IpAddr, InterfaceId)> {
+    let mut behind: BTreeMap<(InterfaceId, InterfaceId), Vec<IpNet>> = BTreeMap::new();
+    for (segment, route) in topology.routes(node).iter() {
+        if let Some(Route { interface, gateway: Some(gateway), .. }) = *route {
+            behind
+                .entry((gateway, interface))
+                .or_default()
+                .extend(topology.segments[segment].subnets.iter());
+        }
+    }
+    let main = behind.iter().rev().max_by_key(|(_, subnets)| subnets.len()).map(|(hop, _)| *hop);
+    if let Some(main) = main.filter(|_| has_default) {
+        let everything = [IpAddr::from([0; 4]), Ipv6Addr::UNSPECIFIED.into()]
+            .map(|any| IpNet::new_assert(any, 0));
+        behind.insert(main, everything.to_vec());
+    }
+    let routes_of = |((gateway, interface), subnets): ((InterfaceId, InterfaceId), Vec<IpNet>)| {
+        let route = move |subnet: IpNet| {
+            Some((subnet, topology.address_of(gateway, subnet.addr().is_ipv6())?, interface))
+        };
+        subnets.into_iter().filter_map(route)
+    };
+    behind.into_iter().flat_map(routes_of).collect()
+}
