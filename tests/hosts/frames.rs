@@ -1,8 +1,8 @@
 //! What crosses the edge, byte for byte: super-frames, tags and rubbish.
 
 use std::io::{Read, Write};
-use std::net::{TcpListener, TcpStream, UdpSocket};
-use std::os::fd::AsRawFd;
+use std::net::{Shutdown, TcpListener, TcpStream, UdpSocket};
+use std::os::fd::{AsFd, AsRawFd};
 use std::time::Duration;
 
 use nix::sys::socket::{bind, setsockopt, sockopt};
@@ -10,11 +10,29 @@ use socket2::{Domain, Socket, Type};
 
 use crate::sandbox::{Network, Sandbox, User, wait_until};
 
-const TIMEOUT: Option<Duration> = Some(Duration::from_secs(30));
+pub const TIMEOUT: Option<Duration> = Some(Duration::from_secs(30));
 const RIGHT: [&str; 2] = ["10.1.0.2:7000", "[fd00:1::2]:7000"];
 
-fn pattern(length: usize) -> Vec<u8> {
+pub fn pattern(length: usize) -> Vec<u8> {
     (0..length).map(|index| (index.wrapping_mul(2_654_435_761) >> 13) as u8).collect()
+}
+
+/// So that a burst waits for a busy test.
+pub fn make_room(socket: &impl AsFd) {
+    setsockopt(socket, sockopt::RcvBufForce, &(8 << 20)).unwrap();
+}
+
+/// Sends `length` bytes, ends that direction, and checks what arrived.
+pub fn transfer(mut sender: &TcpStream, mut receiver: &TcpStream, length: usize) {
+    let (sent, mut received) = (pattern(length), Vec::new());
+    sender.set_write_timeout(TIMEOUT).and_then(|()| receiver.set_read_timeout(TIMEOUT)).unwrap();
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            sender.write_all(&sent).and_then(|()| sender.shutdown(Shutdown::Write)).unwrap()
+        });
+        receiver.read_to_end(&mut received).unwrap();
+    });
+    assert!(received == sent);
 }
 
 /// With TAP devices and with veth pairs, and with each mix of offloads.
@@ -34,16 +52,8 @@ fn tcp_arrives_intact_over_a_fast_lossy_link() {
     on_every_edge("--set networks.wire.rate=2Gbps --set networks.wire.loss=0.5%", |network| {
         for address in RIGHT {
             let listener = network.inside("right", || TcpListener::bind(address).unwrap());
-            let mut sender = network.inside("left", || TcpStream::connect(address).unwrap());
-            let (sent, mut received) = (pattern(4_000_000), Vec::new());
-            let (mut receiver, _) = listener.accept().unwrap();
-            receiver.set_read_timeout(TIMEOUT).unwrap();
-            std::thread::scope(|scope| {
-                let sent = &sent;
-                scope.spawn(move || sender.write_all(sent).unwrap());
-                receiver.read_to_end(&mut received).unwrap();
-            });
-            assert!(received == sent);
+            let sender = network.inside("left", || TcpStream::connect(address).unwrap());
+            transfer(&sender, &listener.accept().unwrap().0, 4_000_000);
         }
         // Counted, and lost, as wire packets.
         assert!(
@@ -73,20 +83,19 @@ fn a_udp_super_frame_arrives_as_its_datagrams() {
     });
 }
 
-/// A socket for all frames of a host's `eth0`.
+/// A socket for all frames of a device in this thread's namespace.
+pub fn open_packet_socket(device: &str) -> Socket {
+    let all_protocols = i32::from(3u16.to_be());
+    let socket = Socket::new(Domain::PACKET, Type::RAW, Some(all_protocols.into())).unwrap();
+    let mut addresses =
+        nix::ifaddrs::getifaddrs().unwrap().filter(|address| address.interface_name == device);
+    let address = addresses.find_map(|address| address.address?.as_link_addr().copied());
+    bind(socket.as_raw_fd(), &address.unwrap()).unwrap();
+    socket
+}
+
 fn packet_socket(network: &Network, host: &str) -> Socket {
-    network.inside(host, || {
-        let all_protocols = i32::from(3u16.to_be());
-        let socket = Socket::new(Domain::PACKET, Type::RAW, Some(all_protocols.into())).unwrap();
-        let mut addresses =
-            nix::ifaddrs::getifaddrs().unwrap().filter(|address| address.interface_name == "eth0");
-        bind(
-            socket.as_raw_fd(),
-            &addresses.find_map(|address| address.address?.as_link_addr().copied()).unwrap(),
-        )
-        .unwrap();
-        socket
-    })
+    network.inside(host, || open_packet_socket("eth0"))
 }
 
 #[test]

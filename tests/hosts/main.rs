@@ -1,6 +1,7 @@
-//! Real hosts, end to end. All traffic stays in the namespaces that airtap makes for a test, and
+//! Real hosts, end to end. All traffic stays in the namespaces that a test or its airtap makes, and
 //! nothing is asserted that a busy machine could break.
 
+mod attachments;
 mod frames;
 mod lifecycle;
 mod sandbox;

@@ -1,9 +1,10 @@
 //! A folder in which one test runs airtap, as root or as nobody.
 
 use std::fs::{self, File};
+use std::io::Read;
 use std::os::unix::fs::chown;
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use nix::sched::{CloneFlags, setns};
@@ -26,6 +27,8 @@ pub enum User {
 pub struct Sandbox {
     folder: TempDir,
     user: User,
+    /// Holds the namespaces that stand in for the machine's, until its input closes.
+    machine: Option<Child>,
 }
 
 pub struct Ran {
@@ -88,7 +91,32 @@ impl Sandbox {
         if user != User::Root {
             chown(folder.path(), Some(NOBODY), Some(NOBODY)).unwrap();
         }
-        Self { folder, user }
+        Self { folder, user, machine: None }
+    }
+
+    /// With a machine of its own, whose devices, routes and firewall the test may change. That is
+    /// the named namespace `machine`, and `ip netns` sees only the test's.
+    pub fn with_machine(user: User) -> Self {
+        let set_up = "mount -t tmpfs run /run; ip link set lo up; ip netns attach machine $$; echo; exec cat";
+        let mut sandbox = Self::new(user);
+        let mut holder = Command::new("unshare");
+        holder
+            .args(["--net", "--mount", "sh", "-ec", set_up])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped());
+        let holder = sandbox.machine.insert(holder.spawn().unwrap());
+        holder.stdout.take().unwrap().read_exact(&mut [0]).unwrap();
+        sandbox
+    }
+
+    /// Runs `work` on a thread inside a named namespace. What it opens stays there.
+    pub fn inside<T: Send>(&self, namespace: &str, work: impl FnOnce() -> T + Send) -> T {
+        let holder = self.machine.as_ref().unwrap().id();
+        visit(format!("/proc/{holder}/root/run/netns/{namespace}").into(), work)
+    }
+
+    pub fn write(&self, name: &str, text: &str) {
+        fs::write(self.path(name), text).unwrap();
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -99,6 +127,10 @@ impl Sandbox {
     pub fn command(&self, script: &str) -> Command {
         let mut command = Command::new("timeout");
         command.args(["--foreground", "--kill-after=5", "120"]);
+        if let Some(holder) = &self.machine {
+            command.args(["nsenter", "--net", "--mount", "--target", &holder.id().to_string()]);
+            command.arg(format!("--wdns={}", self.folder.path().display()));
+        }
         if self.user != User::Root {
             // In a mount namespace of its own, so that the machine's device stays as it is.
             let mode = if self.user == User::NobodyWithTun { 666 } else { 600 };
@@ -129,14 +161,18 @@ impl Sandbox {
 
     /// `arguments` are those of `airtap run`.
     pub fn start(self, arguments: &str) -> Network {
-        let json =
-            self.sh(&format!("airtap run --detach {arguments}; airtap status --json")).success();
+        self.start_with_input(arguments, Stdio::null())
+    }
+
+    pub fn start_with_input(self, arguments: &str, input: Stdio) -> Network {
+        let script = format!("airtap run --detach {arguments}; airtap status --json");
+        let json = Ran::of(self.command(&script).stdin(input)).success();
         let pid = Pid::from_raw(parse_report(&json)["realtime"]["pid"].as_i64().unwrap() as i32);
         Network { sandbox: self, pid }
     }
 
     pub fn start_scenario(self, scenario: &str) -> Network {
-        fs::write(self.path("test.toml"), scenario).unwrap();
+        self.write("test.toml", scenario);
         self.start("test.toml")
     }
 }
@@ -169,12 +205,35 @@ impl Network {
 
     /// Runs `work` on a thread inside a host. The sockets that it opens stay there.
     pub fn inside<T: Send>(&self, host: &str, work: impl FnOnce() -> T + Send) -> T {
-        let namespace = File::open(format!("/proc/{}/ns/net", self.resident(host))).unwrap();
-        let visit = || {
-            setns(namespace, CloneFlags::CLONE_NEWNET).unwrap();
-            work()
-        };
-        std::thread::scope(|scope| scope.spawn(visit).join().unwrap())
+        visit(format!("/proc/{}/ns/net", self.resident(host)).into(), work)
+    }
+
+    /// What a run of `test.toml` has logged since it was ready.
+    pub fn log(&self) -> String {
+        fs::read_to_string(self.sandbox.path("run/test.log")).unwrap()
+    }
+}
+
+fn visit<T: Send>(namespace: PathBuf, work: impl FnOnce() -> T + Send) -> T {
+    let visit = || {
+        setns(File::open(namespace).unwrap(), CloneFlags::CLONE_NEWNET).unwrap();
+        work()
+    };
+    std::thread::scope(|scope| scope.spawn(visit).join().unwrap())
+}
+
+impl Drop for Sandbox {
+    fn drop(&mut self) {
+        if let Some(mut holder) = self.machine.take() {
+            // A test with several runs may have failed before it stopped them.
+            let runs = fs::read_dir(self.path("run")).into_iter().flatten().flatten();
+            for name in runs.filter_map(|run| {
+                Some(run.file_name().to_str()?.strip_suffix(".airtap")?.to_owned())
+            }) {
+                self.sh(&format!("airtap stop --name {name}"));
+            }
+            _ = holder.wait();
+        }
     }
 }
 
