@@ -4,7 +4,8 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-helpers/install.sh gcc libc6-dev iputils-ping iperf3 iproute2 ethtool util-linux mount hostname iptables
+helpers/install.sh gcc libc6-dev iputils-ping iperf3 iproute2 ethtool util-linux mount hostname iptables \
+  traceroute iputils-tracepath curl busybox-static
 helpers/guest.sh target/guest
 
 runner=()

@@ -15,16 +15,32 @@ pub(crate) struct SpanHistogram {
 
 impl Default for SpanHistogram {
     fn default() -> Self {
-        Self {
-            nanos: Histogram::new(2).expect("two significant digits are valid"),
-            total_nanos: 0,
-            min: Span::nanos(u64::MAX),
-            max: Span::ZERO,
-        }
+        Self::with_digits(2)
     }
 }
 
 impl SpanHistogram {
+    /// An eighth of the size, with percentiles to within 3 %.
+    pub fn coarse() -> Self {
+        Self::with_digits(1)
+    }
+
+    fn with_digits(digits: u8) -> Self {
+        let nanos = Histogram::new(digits).expect("up to five significant digits are valid");
+        Self { nanos, total_nanos: 0, min: Span::nanos(u64::MAX), max: Span::ZERO }
+    }
+
+    pub fn len(&self) -> u64 {
+        self.nanos.len()
+    }
+
+    pub fn absorb(&mut self, other: &Self) {
+        self.nanos.add(&other.nanos).expect("it grows as needed");
+        self.total_nanos += other.total_nanos;
+        (self.min, self.max) = (self.min.min(other.min), self.max.max(other.max));
+    }
+
+    #[inline]
     pub fn record(&mut self, span: Span) {
         if self.nanos.record(span.as_nanos()).is_err() {
             self.nanos.saturating_record(span.as_nanos());

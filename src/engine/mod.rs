@@ -2,6 +2,7 @@
 //! the settings tree that models read their keys from.
 
 mod agenda;
+pub(crate) mod files;
 mod histogram;
 mod index;
 mod random;

@@ -2,7 +2,9 @@
 
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
-use rand_distr::Distribution;
+use rand_distr::{Distribution, Exp1};
+
+use super::Span;
 
 /// A portable stream of random numbers.
 #[derive(Clone, Debug)]
@@ -32,6 +34,10 @@ impl Random {
 
     pub fn sample(&mut self, distribution: impl Distribution<f64>) -> f64 {
         distribution.sample(&mut *self.0)
+    }
+
+    pub fn exponential(&mut self, mean: Span) -> Span {
+        Span::from_seconds_f64(mean.as_seconds_f64() * self.sample(Exp1))
     }
 
     /// True with the given probability. A certain outcome draws nothing.

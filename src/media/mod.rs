@@ -1,15 +1,22 @@
 //! The media that carry frames between interfaces, each behind [`NetworkModel`] and [`Medium`].
 
+mod cable;
+mod ethernet;
 mod link;
 mod medium;
 mod model;
 mod outlet;
+mod shaper;
+mod station_table;
+mod switch;
 mod transmit_queue;
 mod wifi;
 
 pub(crate) use medium::{Media, Medium, MediumId, Offer, Port, RadioStatus, Room};
 pub(crate) use model::{Kind, Member, NetworkModel, Prospect, RadioLink, Site};
 pub(crate) use outlet::{Notice, Outlet};
+pub(crate) use shaper::Shaper;
+pub(crate) use station_table::{StationTable, USUAL_AGEING};
 
 /// Every `type` of network.
-pub(crate) const KINDS: &[Kind] = &[link::KIND, wifi::KIND];
+pub(crate) const KINDS: &[Kind] = &[link::KIND, switch::KIND, ethernet::KIND, wifi::KIND];

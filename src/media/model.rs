@@ -5,14 +5,17 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 use super::{Media, MediumId, Port};
+use crate::engine::files::Files;
 use crate::engine::settings::{Problem, Section};
 use crate::engine::units::BitRate;
 use crate::engine::{InterfaceId, NetworkId, Span};
+use crate::queue::QueueSettings;
 use crate::radio::Position;
 use crate::wire::MacAddr;
 
 /// Reads a network's section and the section of each interface on it.
-type Reader = fn(&mut Section<'_>, &mut [Section<'_>]) -> Result<Arc<dyn NetworkModel>, Problem>;
+type Reader =
+    fn(&mut Section<'_>, &mut [Section<'_>], &Files) -> Result<Arc<dyn NetworkModel>, Problem>;
 
 /// One `type` of network.
 #[derive(Clone, Copy, Debug)]
@@ -34,6 +37,11 @@ pub(crate) trait NetworkModel: Any + Debug + Send + Sync {
 
     /// The most that a member can send; `None` if nothing limits it.
     fn capacity(&self, member: usize) -> Option<BitRate>;
+
+    /// What the keys `queue` and `qdisc` say of a member.
+    fn queue(&self, _member: usize) -> QueueSettings {
+        QueueSettings::default()
+    }
 
     /// The members between which the network itself carries nothing, and which bridges must join.
     fn separate_members(&self, _is_bridge_port: &dyn Fn(usize) -> bool) -> &[usize] {

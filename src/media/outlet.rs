@@ -3,20 +3,23 @@
 use std::collections::VecDeque;
 
 use crate::engine::{InterfaceId, Time};
-use crate::wire::{DropCause, Ledger, Packet};
+use crate::wire::{DropCause, Ledger, Packet, Pool};
 
 #[derive(Debug)]
 pub(crate) enum Notice {
     Arrived(InterfaceId, Packet),
+    /// An interface's shaper has let a packet through, which is now for its network.
+    Shaped(InterfaceId, Packet),
     Room(InterfaceId),
     /// A station joined its network (true), or lost it.
     Carrier(InterfaceId, bool),
 }
 
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub(crate) struct Outlet {
     pub now: Time,
     pub ledger: Ledger,
+    pub pool: Pool,
     pub notices: VecDeque<Notice>,
     /// The change, since the owner last took it, in how many packets the medium holds that a
     /// real host may be waiting for.
@@ -37,7 +40,7 @@ impl Outlet {
 
     pub(super) fn discard(&mut self, packet: Packet, cause: DropCause) {
         self.release(&packet);
-        self.ledger.count_drop(cause);
+        self.ledger.count_loss(packet.trail, cause);
     }
 
     /// A copy for one more receiver.
@@ -52,7 +55,7 @@ impl Outlet {
         packet
     }
 
-    fn release(&mut self, packet: &Packet) {
+    pub(super) fn release(&mut self, packet: &Packet) {
         self.foreground_change -= i64::from(!packet.background);
     }
 }

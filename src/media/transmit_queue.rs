@@ -1,45 +1,146 @@
 //! A medium's queue, with the counting of its drops and the signal that it has room again.
 
-use super::{Notice, Offer, Outlet};
+use super::{Notice, Offer, Outlet, Room};
 use crate::engine::{InterfaceId, Time};
-use crate::queue::{Fifo, Limit};
+use crate::queue::{Discipline, Drain, Fifo, Limit, QueueSettings};
 use crate::wire::{DropCause, Packet};
 
 #[derive(Debug)]
 pub(super) struct TransmitQueue {
-    pub fifo: Fifo,
+    /// The whole queue; or, with a discipline, the packets that have left that already.
+    fifo: Fifo,
+    discipline: Option<Box<Discipline>>,
+    /// Lowering it drops nothing: the queue drains to the new limit.
+    limit: Limit,
+    seed: u64,
     /// Those that found no room.
     waiting: Vec<InterfaceId>,
 }
 
 impl TransmitQueue {
-    pub fn new(limit: Limit) -> Self {
-        Self { fifo: Fifo::new(limit), waiting: Vec::new() }
+    pub fn new(settings: &QueueSettings, drain: Drain, seed: u64) -> Self {
+        let settings = settings.unshaped();
+        let discipline = Discipline::new(&settings, drain, seed).map(Box::new);
+        Self {
+            fifo: Fifo::default(),
+            discipline,
+            limit: settings.limit(drain),
+            seed,
+            waiting: Vec::new(),
+        }
+    }
+
+    /// What an old discipline holds goes first, in the order in which it came.
+    pub fn reconfigure(&mut self, settings: &QueueSettings, drain: Drain) {
+        let settings = settings.unshaped();
+        self.limit = settings.limit(drain);
+        if let Some(old) = self.discipline.take_if(|discipline| !discipline.is_of(&settings)) {
+            old.into_packets()
+                .into_iter()
+                .for_each(|(arrival, packet)| self.fifo.push(arrival, packet));
+        }
+        match &mut self.discipline {
+            Some(discipline) => discipline.set_drain(drain),
+            None => self.discipline = Discipline::new(&settings, drain, self.seed).map(Box::new),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        let managed = self.discipline.as_ref().map_or(0, |discipline| discipline.backlog().packets);
+        (self.fifo.backlog().packets + managed) as usize
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.fifo.is_empty()
+            && self.discipline.as_ref().is_none_or(|discipline| discipline.backlog().packets == 0)
+    }
+
+    /// Whether a packet that could leave at once may go past the queue.
+    #[inline]
+    pub fn can_be_bypassed(&self) -> bool {
+        self.fifo.is_empty() && self.discipline.is_none()
     }
 
     #[inline]
     pub fn push(&mut self, packet: Packet, outlet: &mut Outlet) {
-        match self.fifo.admits(packet.len()) {
-            true => self.fifo.push(outlet.now, packet),
-            false => outlet.discard(packet, DropCause::QueueFull),
+        match &mut self.discipline {
+            Some(discipline) => {
+                discipline.enqueue(packet, self.limit, outlet.now);
+                count_signals(discipline, outlet);
+            }
+            None if self.limit.admits(self.fifo.backlog(), packet.len()) => {
+                self.fifo.push(outlet.now, packet)
+            }
+            None => outlet.discard(packet, DropCause::QueueFull),
         }
     }
 
-    /// The first packet, and when it came.
+    /// Returns a packet to the head, whatever the limit.
+    pub fn put_back(&mut self, arrival: Time, packet: Packet) {
+        self.fifo.put_back(arrival, packet);
+    }
+
+    /// When the packet came that is about to leave.
+    pub fn next_arrival(&self) -> Option<Time> {
+        self.fifo
+            .front()
+            .map(|(arrival, _)| *arrival)
+            .or_else(|| self.discipline.as_ref()?.next_arrival())
+    }
+
+    /// The next packet, and when it came. To find it, a discipline may drop others, even all.
+    #[inline]
+    pub fn front(&mut self, outlet: &mut Outlet) -> Option<&(Time, Packet)> {
+        if let Some(discipline) = self.discipline.as_mut().filter(|_| self.fifo.is_empty()) {
+            let first = discipline.dequeue(outlet.now);
+            count_signals(discipline, outlet);
+            first.into_iter().for_each(|(arrival, packet)| self.fifo.push(arrival, packet));
+            self.invite(outlet);
+        }
+        self.fifo.front()
+    }
+
+    /// Takes what [`Self::front`] shows.
     #[inline]
     pub fn pop(&mut self, outlet: &mut Outlet) -> Option<(Time, Packet)> {
+        self.front(outlet);
+        self.invite(outlet);
+        self.fifo.pop()
+    }
+
+    #[inline]
+    fn invite(&mut self, outlet: &mut Outlet) {
         while let Some(interface) = self.waiting.pop() {
             outlet.notices.push_back(Notice::Room(interface));
         }
-        self.fifo.pop()
     }
 
     /// There is no room beyond `most` packets.
     pub fn poll_room(&mut self, offer: &Offer, most: usize) -> bool {
-        let has_room = self.fifo.len() < most && self.fifo.invites(offer.length);
+        let backlog = self
+            .discipline
+            .as_ref()
+            .map_or(self.fifo.backlog(), |discipline| discipline.backlog_for(offer.dscp));
+        let has_room = backlog.packets < most as u64 && self.limit.invites(backlog, offer.length);
         if !has_room && !self.waiting.contains(&offer.interface) {
             self.waiting.push(offer.interface);
         }
         has_room
     }
+
+    /// For a medium in which this is an interface's only queue.
+    pub fn poll_only_room(&mut self, offer: &Offer) -> Room {
+        match self.poll_room(offer, usize::MAX) {
+            true => Room::Yes,
+            false if self.discipline.is_some() => Room::NotInThisQueue,
+            false => Room::NotForAny,
+        }
+    }
+}
+
+fn count_signals(discipline: &mut Discipline, outlet: &mut Outlet) {
+    let (dropped, marks) = discipline.take_signals();
+    outlet.ledger.marked += marks;
+    dropped.for_each(|(packet, cause)| outlet.discard(packet, cause));
 }

@@ -1,24 +1,25 @@
 //! A learning bridge (IEEE 802.1Q-2022 sections 8.6 and 8.7). Loops are refused with the
 //! scenario, so there is no spanning tree.
 
-use std::collections::BTreeMap;
-
 use super::Context;
-use crate::engine::InterfaceId;
-use crate::wire::{MacAddr, Packet};
-
-/// More than a scenario has nodes. Beyond it an entry makes way, and its frames are flooded.
-const MOST_ADDRESSES: usize = 16_384;
+use crate::engine::{InterfaceId, Time};
+use crate::media::{StationTable, USUAL_AGEING};
+use crate::wire::{MacAddr, Packet, vlan};
 
 #[derive(Debug)]
 pub(super) struct Bridge {
     ports: Vec<InterfaceId>,
-    port_of: BTreeMap<MacAddr, InterfaceId>,
+    stations: StationTable<InterfaceId>,
 }
 
 impl Bridge {
     pub fn new(ports: &[InterfaceId]) -> Self {
-        Self { ports: ports.to_vec(), port_of: BTreeMap::new() }
+        Self { ports: ports.to_vec(), stations: StationTable::new(USUAL_AGEING) }
+    }
+
+    /// For frames with no tag.
+    pub fn port_of(&self, mac: MacAddr, now: Time) -> Option<InterfaceId> {
+        self.stations.port_of(0, mac, now)
     }
 
     pub fn has_port(&self, interface: InterfaceId) -> bool {
@@ -37,12 +38,7 @@ impl Bridge {
         packet: Packet,
         context: &mut Context<'_>,
     ) -> Option<Packet> {
-        if !packet.source().is_multicast() {
-            self.port_of.insert(packet.source(), port);
-            if self.port_of.len() > MOST_ADDRESSES {
-                self.port_of.pop_last();
-            }
-        }
+        self.stations.learn(vlan::id(&packet).unwrap_or(0), packet.source(), port, context.now);
         let destination = packet.destination();
         if destination == context.topology.interfaces[self.addressed_port()].mac {
             return Some(packet);
@@ -56,10 +52,14 @@ impl Bridge {
     }
 
     pub fn forward(&self, arrival: Option<InterfaceId>, packet: Packet, context: &mut Context<'_>) {
-        match self.port_of.get(&packet.destination()) {
+        match self.stations.port_of(
+            vlan::id(&packet).unwrap_or(0),
+            packet.destination(),
+            context.now,
+        ) {
             // Its receiver has heard it already.
-            Some(&port) if Some(port) == arrival => context.ledger.delivered += 1,
-            Some(&port) => context.sends.push_back((port, packet)),
+            Some(port) if Some(port) == arrival => context.ledger.delivered += 1,
+            Some(port) => context.sends.push_back((port, packet)),
             None => {
                 // A bridge has two ports or more, so the frame itself goes somewhere.
                 let exits = self.ports.iter().filter(|&&port| Some(port) != arrival);

@@ -11,7 +11,7 @@ use crate::wire::ndp::{self, Discovery, Kind};
 use crate::wire::{DropCause, MacAddr, Packet, ip};
 
 impl Node {
-    /// Sends an IP packet to a neighbour, once its MAC address is known.
+    /// Sends an IP packet to a group, or to a neighbour once its MAC address is known.
     pub(super) fn send_to(
         &mut self,
         neighbour: Neighbour,
@@ -21,8 +21,9 @@ impl Node {
         match self.resolve(neighbour, context) {
             Some(mac) => self.send_to_mac(neighbour.0, mac, packet, context),
             None => {
+                let trail = packet.trail;
                 if !self.neighbours.hold(neighbour, packet) {
-                    context.ledger.count_drop(DropCause::Unresolved);
+                    context.ledger.count_loss(trail, DropCause::Unresolved);
                 }
             }
         }
@@ -34,7 +35,7 @@ impl Node {
         neighbour: Neighbour,
         context: &mut Context<'_>,
     ) -> Option<MacAddr> {
-        let mac = self.neighbours.mac_of(neighbour);
+        let mac = ip::group_mac(neighbour.1).or_else(|| self.neighbours.mac_of(neighbour));
         if mac.is_none() && self.neighbours.seek(neighbour, context.now) {
             self.solicit(neighbour, context);
         }
@@ -86,13 +87,13 @@ impl Node {
     }
 
     /// Repeats solicitations, and gives up on neighbours that never answered.
-    pub fn advance(&mut self, context: &mut Context<'_>) {
+    pub(super) fn advance_discovery(&mut self, context: &mut Context<'_>) {
         while let Some(retry) = self.neighbours.poll(context.now) {
             match retry {
                 Retry::Solicit(neighbour) => self.solicit(neighbour, context),
                 Retry::GiveUp(packets) => {
-                    context.ledger.count_drops(DropCause::Unresolved, packets.len() as u64);
                     for packet in packets {
+                        context.ledger.count_loss(packet.trail, DropCause::Unresolved);
                         self.complain(Fault::HostUnreachable, &packet, context);
                     }
                 }

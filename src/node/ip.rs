@@ -1,57 +1,46 @@
-//! A node's IPv4 and IPv6: forwarding, local delivery, and ICMP. Forwarding touches only headers.
+//! The IPv4 and IPv6 packets that reach a node: which are its own, and its part in ICMP.
 
 use std::net::IpAddr;
 
-use super::neighbours::Neighbour;
 use super::{Context, Fate, Node};
 use crate::engine::InterfaceId;
+use crate::wire::fragment::Piece;
 use crate::wire::icmp::{self, Fault, Message};
-use crate::wire::ip::{self, Envelope, Header, Protocols};
+use crate::wire::ip::{self, Envelope, Header, Protocols, is_link_local};
 use crate::wire::ndp::{self, Discovery};
-use crate::wire::udp::Datagram;
-use crate::wire::{DropCause, MacAddr, Packet};
+use crate::wire::{DropCause, Packet, rip};
 
 impl Node {
     pub(super) fn receive_ip(
         &mut self,
         interface: InterfaceId,
-        mut packet: Packet,
+        packet: Packet,
         context: &mut Context<'_>,
     ) -> Fate {
         let header = Header::parse(packet.head(), packet.len());
         let Some(header) = header.filter(|header| header.checksum_is_valid(packet.head())) else {
             return Fate::Dropped(DropCause::Malformed);
         };
-        if self.owns(header.destination, interface, context) {
-            return self.receive_own(interface, &packet, &header, context);
+        let is_own = self.owns(header.destination, interface, context);
+        if !is_own && packet.destination().is_multicast() {
+            return self.receive_group(interface, &packet, &header, context);
         }
-        if packet.destination().is_multicast() {
-            return match header.destination {
-                IpAddr::V6(group) if group.is_multicast() => {
-                    self.receive_group(interface, &packet, &header, context)
-                }
-                _ => Fate::Delivered,
-            };
+        if let Some(piece) = Piece::of(&header, packet.head())
+            && (is_own || self.may_translate(&header, context))
+        {
+            let whole = self.reassembly.add(&header, piece, packet, context);
+            return whole
+                .map_or(Fate::Forwarded, |whole| self.receive_ip(interface, whole, context));
         }
-        if !context.topology.nodes[self.id].forwards || is_link_local(header.source) {
-            return Fate::Dropped(DropCause::NoRoute);
+        let inside = self.translate_inbound(&header, &packet, context);
+        if !is_own || inside.is_some() {
+            return self.forward(interface, packet, &header, inside, context);
         }
-        let (fault, cause) = match self.next_hop(header.destination, context) {
-            None => (Fault::NoRoute, DropCause::NoRoute),
-            Some(_) if header.ttl <= 1 => (Fault::TtlExpired, DropCause::TtlExpired),
-            Some(neighbour) => {
-                let mtu = context.topology.network_of(neighbour.0).mtu;
-                if header.end - header.start <= mtu {
-                    header.count_hop(&mut packet);
-                    self.send_to(neighbour, packet, context);
-                    return Fate::Forwarded;
-                }
-                // Nothing is fragmented here. A sender that allowed it still learns the MTU.
-                (Fault::TooBig { mtu: mtu as u16 }, DropCause::MtuExceeded)
-            }
-        };
-        self.complain(fault, &packet, context);
-        Fate::Dropped(cause)
+        let fate = self.receive_transport(interface, &packet, &header, true, context);
+        if matches!(fate, Fate::Delivered) {
+            context.monitor.leave(packet.trail, packet.len(), context.now);
+        }
+        fate
     }
 
     fn owns(&self, address: IpAddr, arrival: InterfaceId, context: &Context<'_>) -> bool {
@@ -62,59 +51,30 @@ impl Node {
             }
             // Only the node's interface on that subnet can have the address.
             _ => topology
-                .segment_holding(address)
-                .and_then(|segment| topology.routes(self.id)[segment])
+                .subnet_holding(address)
+                .and_then(|(_, segment)| topology.routes(self.id)[segment])
                 .is_some_and(|route| {
                     topology.address_of(route.interface, address.is_ipv6()) == Some(address)
                 }),
         }
     }
 
-    fn next_hop(&self, destination: IpAddr, context: &Context<'_>) -> Option<Neighbour> {
-        let topology = context.topology;
-        let route = topology.routes(self.id)[topology.segment_holding(destination)?]?;
-        let address = route.gateway.map_or(Some(destination), |gateway| {
-            topology.address_of(gateway, destination.is_ipv6())
-        });
-        Some((route.interface, address?))
-    }
-
-    /// The MAC address that a packet to `destination` would leave for at once. If there is none,
-    /// the search has begun.
-    pub fn next_mac(&mut self, destination: IpAddr, context: &mut Context<'_>) -> Option<MacAddr> {
-        self.resolve(self.next_hop(destination, context)?, context)
-    }
-
-    /// Sends a packet of the node's own that is in the books already.
-    pub fn originate(&mut self, destination: IpAddr, packet: Packet, context: &mut Context<'_>) {
-        match self.next_hop(destination, context) {
-            Some(neighbour) => self.send_to(neighbour, packet, context),
-            None => context.ledger.count_drop(DropCause::NoRoute),
-        }
-    }
-
-    fn receive_own(
+    fn receive_transport(
         &mut self,
         interface: InterfaceId,
         packet: &Packet,
         header: &Header,
+        is_own: bool,
         context: &mut Context<'_>,
     ) -> Fate {
-        if header.is_fragment {
-            return Fate::Dropped(DropCause::Unsupported);
-        }
         match header.protocol {
-            Protocols::Udp if Datagram::parse(header, packet.head()).is_none() => {
+            // Nothing could answer it.
+            _ if header.source.is_multicast() => Fate::Dropped(DropCause::Malformed),
+            Protocols::Udp | Protocols::Tcp if !packet.is_intact(header) => {
                 Fate::Dropped(DropCause::Malformed)
             }
-            Protocols::Udp if context.flows.receive_datagram(header, packet, context.now) => {
-                Fate::Delivered
-            }
-            // Linux takes this for a refused connection too.
-            Protocols::Udp | Protocols::Tcp => {
-                self.complain(Fault::PortUnreachable, packet, context);
-                Fate::Dropped(DropCause::Unsupported)
-            }
+            Protocols::Udp => self.receive_udp(interface, packet, header, is_own, context),
+            Protocols::Tcp => self.receive_tcp(packet, header, context),
             _ => self.receive_icmp(interface, packet, header, context),
         }
     }
@@ -126,21 +86,47 @@ impl Node {
         header: &Header,
         context: &mut Context<'_>,
     ) -> Fate {
+        self.forward_to_group(interface, packet, header, context);
         let link_local = ndp::link_local(context.topology.interfaces[interface].mac);
-        let is_member = match context.topology.address_of(interface, true) {
-            Some(IpAddr::V6(global)) => {
-                let groups = [
+        let is_member = match (header.destination, context.topology.address_of(interface, true)) {
+            (group, _) if group == rip::group(group.is_ipv6()) => true,
+            (IpAddr::V4(all), _) => all.is_broadcast(),
+            (IpAddr::V6(group), Some(IpAddr::V6(global))) => {
+                [
                     ndp::ALL_NODES,
                     ndp::solicited_node_group(global),
                     ndp::solicited_node_group(link_local),
-                ];
-                groups.iter().any(|&group| header.destination == group)
+                ]
+                .contains(&group)
+                    || (group == ndp::ALL_ROUTERS
+                        && context.topology.duties[self.id].slaac.contains(&interface))
             }
             _ => false,
         };
-        match is_member && header.protocol == Protocols::Icmpv6 {
-            true => self.receive_icmp(interface, packet, header, context),
+        match is_member
+            && !header.is_fragment
+            && [Protocols::Icmpv6, Protocols::Udp].contains(&header.protocol)
+        {
+            true => self.receive_transport(interface, packet, header, false, context),
             false => Fate::Delivered,
+        }
+    }
+
+    /// Sends the `frame` that answers `request`, with its priority.
+    pub(super) fn reply(
+        &mut self,
+        interface: InterfaceId,
+        frame: &[u8],
+        envelope: &Envelope,
+        request: &Packet,
+        context: &mut Context<'_>,
+    ) {
+        let (mut reply, destination) = (context.create(frame), envelope.destination);
+        reply.background = request.background;
+        ip::set_traffic_class(&mut reply, ip::dscp(request.head()) << 2);
+        match is_link_local(envelope.source) || is_link_local(destination) {
+            true => self.originate_by((interface, destination), destination, reply, context),
+            false => self.originate(destination, reply, context),
         }
     }
 
@@ -163,7 +149,14 @@ impl Node {
             Some(Message::Other(message)) if is_ipv6 && Discovery::is_discovery(message) => {
                 return self.receive_discovery(interface, packet, header, message, context);
             }
-            Some(Message::Other(_)) => {}
+            Some(Message::Other(message)) if is_ipv6 && ndp::is_router_solicitation(message) => {
+                self.advertise_router(interface, context)
+            }
+            Some(Message::Other(message)) => {
+                icmp::too_big(message, is_ipv6)
+                    .into_iter()
+                    .for_each(|(destination, mtu)| self.learn_path_mtu(destination, mtu, context));
+            }
             Some(Message::EchoReply(echo)) => {
                 context.flows.receive_echo(&envelope, &echo, context.now)
             }
@@ -172,14 +165,8 @@ impl Node {
                     true => ndp::link_local(context.topology.interfaces[interface].mac).into(),
                     false => header.destination,
                 };
-                let mut reply =
-                    context.create(&echo.reply(&Envelope { source, destination: header.source }));
-                reply.background = packet.background;
-                ip::set_dscp(&mut reply, ip::dscp(packet.head()));
-                match is_link_local(source) || is_link_local(header.source) {
-                    true => self.send_to((interface, header.source), reply, context),
-                    false => self.originate(header.source, reply, context),
-                }
+                let back = Envelope { source, destination: header.source };
+                self.reply(interface, &echo.reply(&back), &back, packet, context);
             }
         }
         Fate::Delivered
@@ -202,11 +189,7 @@ impl Node {
         if let Some(source) = source.filter(|_| !self.owns(header.source, back.0, context)) {
             let envelope = Envelope { source, destination: header.source };
             let error = context.create(&fault.frame(&envelope, &frame[header.start..header.end]));
-            self.send_to(back, error, context);
+            self.originate_by(back, header.source, error, context);
         }
     }
-}
-
-pub(super) fn is_link_local(address: IpAddr) -> bool {
-    matches!(address, IpAddr::V6(address) if address.is_unicast_link_local())
 }

@@ -1,37 +1,57 @@
-//! What a simulated node does: it bridges, resolves neighbours, forwards IP, answers ping, and
-//! sends traffic.
+//! What a simulated node does: it bridges, resolves neighbours, routes and translates IP, serves,
+//! and sends traffic.
 
 mod bridge;
 mod discovery;
+mod duties;
+mod forwarding;
 mod ip;
+mod monitor;
+mod nat;
 mod neighbours;
+mod reassembly;
 mod routes;
+mod services;
+mod tcp;
 mod topology;
 pub(crate) mod traffic;
 mod tun;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
+use std::net::IpAddr;
 
 use crate::engine::{InterfaceId, NodeId, Random, Time};
 use crate::wire::ethernet::{self, EtherTypes};
 use crate::wire::{DropCause, Ledger, Packet, Pool};
 use bridge::Bridge;
+pub(crate) use duties::{Duties, MulticastRoute, NatPlan, PortForward, RoutingMode, StaticRoute};
+pub(crate) use monitor::{Monitor, Row};
+use nat::Nat;
 use neighbours::Neighbours;
-pub(crate) use routes::Route;
+use reassembly::Reassembly;
+pub(crate) use routes::{Links, Route};
+use services::{Advertising, Leases, Rip};
+use tcp::Sockets;
 pub(crate) use topology::{
     Addresses, InterfacePlan, NetworkPlan, NodePlan, Segment, SegmentId, Topology,
 };
-use traffic::Flows;
+use traffic::{FlowId, Flows};
 
 /// The world as a node sees it.
 pub(crate) struct Context<'a> {
     pub now: Time,
     pub topology: &'a Topology,
+    pub links: &'a Links,
     pub pool: &'a Pool,
+    /// The bytes that all packets under way may take.
+    pub memory: u64,
     pub ledger: &'a mut Ledger,
+    pub monitor: &'a mut Monitor,
     pub flows: &'a mut Flows,
     /// Frames for the media, in order.
     pub sends: &'a mut VecDeque<(InterfaceId, Packet)>,
+    /// Flows that are to start again, and when.
+    pub restarts: &'a mut Vec<(FlowId, Time)>,
 }
 
 impl Context<'_> {
@@ -47,6 +67,17 @@ pub(crate) struct Node {
     id: NodeId,
     bridge: Option<Bridge>,
     neighbours: Neighbours,
+    reassembly: Reassembly,
+    /// How many of its own packets it has cut up.
+    fragmented: u32,
+    /// With when each is forgotten.
+    path_mtus: BTreeMap<IpAddr, (usize, Time)>,
+    nat: Option<Box<Nat>>,
+    rip: Option<Box<Rip>>,
+    leases: Leases,
+    advertising: Advertising,
+    tcp: Sockets,
+    draws: Random,
 }
 
 /// What became of a frame at a node.
@@ -65,9 +96,25 @@ impl Node {
             // Now, and not under the first packet.
             topology.routes(id);
         }
-        let neighbours =
-            Neighbours::new(&mut Random::new(seed, &topology.nodes[id].name, "neighbours"));
-        Self { id, bridge: (!ports.is_empty()).then(|| Bridge::new(ports)), neighbours }
+        let (stream, duties) =
+            (|purpose| Random::new(seed, &topology.nodes[id].name, purpose), &topology.duties[id]);
+        let nat = |plan: &NatPlan| {
+            Some(Box::new(Nat::new(plan, topology.interfaces[plan.outside].addresses?.v4.addr())))
+        };
+        Self {
+            id,
+            bridge: (!ports.is_empty()).then(|| Bridge::new(ports)),
+            neighbours: Neighbours::new(&mut stream("neighbours")),
+            reassembly: Reassembly::default(),
+            fragmented: 0,
+            path_mtus: BTreeMap::new(),
+            nat: duties.nat.as_ref().and_then(nat),
+            rip: (duties.routing == RoutingMode::Rip).then(Box::default),
+            leases: Leases::default(),
+            advertising: Advertising::new(!duties.slaac.is_empty()),
+            tcp: Sockets::default(),
+            draws: stream("protocols"),
+        }
     }
 
     pub fn receive(
@@ -82,7 +129,7 @@ impl Node {
             };
             (interface, packet) = (bridge.addressed_port(), ours);
         }
-        let destination = packet.destination();
+        let (destination, trail) = (packet.destination(), packet.trail);
         let is_ours =
             destination.is_multicast() || destination == context.topology.interfaces[interface].mac;
         let fate = match ethernet::view(packet.head()).get_ethertype() {
@@ -94,7 +141,7 @@ impl Node {
         };
         match fate {
             Fate::Delivered => context.ledger.delivered += 1,
-            Fate::Dropped(cause) => context.ledger.count_drop(cause),
+            Fate::Dropped(cause) => context.ledger.count_loss(trail, cause),
             Fate::Forwarded => {}
         }
     }
@@ -108,11 +155,34 @@ impl Node {
     }
 
     pub fn next_event(&self) -> Time {
-        self.neighbours.next_event()
+        self.next_event_but_tcp().min(self.tcp.next_event())
     }
 
-    /// The packets that wait for a neighbour.
+    /// The next that may send something to a real host.
+    pub fn next_foreground_event(&self) -> Time {
+        if self.tcp.are_all_background() { self.next_event_but_tcp() } else { self.next_event() }
+    }
+
+    #[inline]
+    fn next_event_but_tcp(&self) -> Time {
+        let routing = self.rip.as_ref().map_or(Time::NEVER, |rip| rip.next_event());
+        self.neighbours
+            .next_event()
+            .min(self.reassembly.next_event())
+            .min(self.advertising.next)
+            .min(routing)
+    }
+
+    pub fn advance(&mut self, context: &mut Context<'_>) {
+        self.advance_discovery(context);
+        self.reassembly.advance(context);
+        self.advance_advertising(context);
+        self.advance_rip(context);
+        self.advance_tcp(context);
+    }
+
+    /// The packets that wait for a neighbour, or for the rest of their datagram.
     pub fn held(&self) -> usize {
-        self.neighbours.held()
+        self.neighbours.held() + self.reassembly.held()
     }
 }

@@ -1,5 +1,6 @@
 //! Shortest paths, counted in routers passed. A tie goes to whatever stands first in the scenario.
 
+use std::cell::OnceCell;
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap, VecDeque};
 
@@ -17,21 +18,64 @@ pub(crate) struct Route {
     pub gateway: Option<InterfaceId>,
 }
 
-impl Topology {
-    /// A node's route to each segment.
-    pub fn routes(&self, node: NodeId) -> &Arena<SegmentId, Option<Route>> {
-        self.routes[node].get_or_init(|| self.shortest_paths(node))
+/// Which interfaces are down, and the shortest paths that are left.
+#[derive(Debug, Default)]
+pub(crate) struct Links {
+    down: BTreeSet<InterfaceId>,
+    /// Each is worked out when it is first needed.
+    routes: Arena<NodeId, OnceCell<Arena<SegmentId, Option<Route>>>>,
+}
+
+impl Links {
+    pub fn without(down: BTreeSet<InterfaceId>, topology: &Topology) -> Self {
+        Self { down, routes: topology.nodes.ids().map(|_| OnceCell::new()).collect() }
     }
 
-    fn shortest_paths(&self, source: NodeId) -> Arena<SegmentId, Option<Route>> {
+    #[inline]
+    pub fn is_up(&self, interface: InterfaceId) -> bool {
+        self.down.is_empty() || !self.down.contains(&interface)
+    }
+
+    #[inline]
+    pub(super) fn routes<'a>(
+        &'a self,
+        node: NodeId,
+        topology: &'a Topology,
+    ) -> &'a Arena<SegmentId, Option<Route>> {
+        // A bridge has its addresses while any of its ports is up.
+        let is_usable = |interface: InterfaceId| {
+            let ports = &topology.node_of(interface).bridge_ports;
+            self.is_up(interface)
+                || (ports.contains(&interface) && ports.iter().any(|&port| self.is_up(port)))
+        };
+        match self.down.is_empty() {
+            true => topology.routes(node),
+            false => self.routes[node].get_or_init(|| topology.shortest_paths(node, is_usable)),
+        }
+    }
+}
+
+impl Topology {
+    /// A node's route to each segment, while all is up.
+    pub fn routes(&self, node: NodeId) -> &Arena<SegmentId, Option<Route>> {
+        self.routes[node].get_or_init(|| self.shortest_paths(node, |_| true))
+    }
+
+    fn shortest_paths(
+        &self,
+        source: NodeId,
+        is_up: impl Fn(InterfaceId) -> bool,
+    ) -> Arena<SegmentId, Option<Route>> {
         let mut routes: Arena<SegmentId, Option<Route>> =
             self.segments.ids().map(|_| None).collect();
-        let mut passed = BTreeSet::from([source]);
+        let mut passed = vec![false; self.nodes.len()];
+        passed[usize::from(source)] = true;
         let segment_of = |interface| self.network_of(interface).segment;
         let direct = |interface| {
             Reverse((Route { cost: 0, interface, gateway: None }, segment_of(interface)))
         };
-        let mut frontier: BinaryHeap<_> = self.addressed(source).map(direct).collect();
+        let mut frontier: BinaryHeap<_> =
+            self.addressed(source).filter(|&own| is_up(own)).map(direct).collect();
         while let Some(Reverse((route, segment))) = frontier.pop() {
             if routes[segment].is_some() {
                 continue;
@@ -39,12 +83,14 @@ impl Topology {
             routes[segment] = Some(route);
             for &entry in &self.routers[segment] {
                 let router = self.interfaces[entry].node;
-                if passed.insert(router) {
+                if is_up(entry) && !std::mem::replace(&mut passed[usize::from(router)], true) {
                     let cost =
                         route.cost + if self.nodes[router].is_host { COST_OF_A_HOST } else { 1 };
                     let onward = Route { cost, gateway: route.gateway.or(Some(entry)), ..route };
                     frontier.extend(
-                        self.addressed(router).map(|exit| Reverse((onward, segment_of(exit)))),
+                        self.addressed(router)
+                            .filter(|&exit| is_up(exit) && routes[segment_of(exit)].is_none())
+                            .map(|exit| Reverse((onward, segment_of(exit)))),
                     );
                 }
             }

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use ipnet::{IpNet, Ipv4Net, Ipv6Net};
 
-use super::Route;
+use super::{Duties, Route};
 use crate::engine::{Arena, InterfaceId, NetworkId, NodeId, typed_index};
 use crate::wire::MacAddr;
 
@@ -20,6 +20,7 @@ pub(crate) struct Topology {
     pub networks: Arena<NetworkId, NetworkPlan>,
     pub interfaces: Arena<InterfaceId, InterfacePlan>,
     pub segments: Arena<SegmentId, Segment>,
+    pub duties: Arena<NodeId, Duties>,
     /// Sorted; no two overlap.
     subnets: Vec<(IpNet, SegmentId)>,
     /// Per segment, the interfaces of nodes that forward.
@@ -54,6 +55,8 @@ pub(crate) struct InterfacePlan {
     pub mac: MacAddr,
     /// `None` on a bridge's further ports.
     pub addresses: Option<Addresses>,
+    /// Its node has those addresses from the start. A VM, say, must be told them.
+    pub is_configured: bool,
 }
 
 /// Addresses with their prefix lengths, or subnets. There is no IPv6 where the MTU is too small.
@@ -98,7 +101,8 @@ impl Topology {
             }
         }
         let routes = nodes.ids().map(|_| OnceLock::new()).collect();
-        Self { nodes, networks, interfaces, segments, subnets, routers, routes }
+        let duties = nodes.ids().map(|_| Duties::default()).collect();
+        Self { nodes, networks, interfaces, segments, duties, subnets, routers, routes }
     }
 
     pub fn node_of(&self, interface: InterfaceId) -> &NodePlan {
@@ -119,9 +123,25 @@ impl Topology {
         interfaces.filter(|&interface| self.interfaces[interface].addresses.is_some())
     }
 
-    pub(super) fn segment_holding(&self, address: IpAddr) -> Option<SegmentId> {
+    pub fn node_named(&self, name: &str) -> Option<NodeId> {
+        self.nodes.iter().find(|(_, node)| node.name.eq_ignore_ascii_case(name)).map(|(id, _)| id)
+    }
+
+    pub(super) fn interface_with(&self, address: IpAddr) -> Option<InterfaceId> {
+        self.interfaces
+            .ids()
+            .find(|&interface| self.address_of(interface, address.is_ipv6()) == Some(address))
+    }
+
+    /// The interface itself if its node forwards, and else the first on its segment that does.
+    pub(super) fn main_router(&self, interface: InterfaceId) -> Option<InterfaceId> {
+        let routers = &self.routers[self.network_of(interface).segment];
+        routers.iter().find(|&&router| router == interface).or(routers.first()).copied()
+    }
+
+    #[inline]
+    pub(super) fn subnet_holding(&self, address: IpAddr) -> Option<(IpNet, SegmentId)> {
         let after = self.subnets.partition_point(|(subnet, _)| subnet.addr() <= address);
-        let (subnet, segment) = self.subnets[..after].last()?;
-        subnet.contains(&address).then_some(*segment)
+        self.subnets[..after].last().copied().filter(|(subnet, _)| subnet.contains(&address))
     }
 }

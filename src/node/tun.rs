@@ -1,13 +1,11 @@
 //! The link layer of a real host that has a TUN device, and so speaks only IP: a node does ARP and
 //! neighbour discovery in its name.
 
-use std::net::IpAddr;
-
 use super::{Context, Node};
 use crate::engine::InterfaceId;
 use crate::wire::ethernet::{self, EtherTypes};
-use crate::wire::ip::{Header, Protocols};
-use crate::wire::ndp::{self, Discovery};
+use crate::wire::ip::{self, Header};
+use crate::wire::ndp;
 use crate::wire::{DropCause, MacAddr, Packet};
 
 impl Node {
@@ -24,15 +22,10 @@ impl Node {
         let topology = context.topology;
         let own_segment = topology.network_of(interface).segment;
         let broadcast = topology.segments[own_segment].subnets.v4.broadcast();
-        let group = match destination {
-            IpAddr::V6(group) if group.is_multicast() => Some(ndp::group_mac(group)),
-            // RFC 1112 section 6.4.
-            IpAddr::V4(group) if group.is_multicast() => {
-                let [_, a, b, c] = group.octets();
-                Some(MacAddr(1, 0, 0x5e, a & 0x7f, b, c))
-            }
-            IpAddr::V4(all) if all.is_broadcast() || all == broadcast => Some(MacAddr::broadcast()),
-            _ => None,
+        let group = if destination == broadcast {
+            Some(MacAddr::broadcast())
+        } else {
+            ip::group_mac(destination)
         };
         if let Some(group) = group {
             return self.send_to_mac(interface, group, packet, context);
@@ -40,10 +33,10 @@ impl Node {
         // The host's choice of gateway does not come through a TUN. Whatever has no route by this
         // interface goes to its first router, or else is taken to be on the link.
         let routes = topology.routes(self.id);
-        let known = topology.segment_holding(destination).and_then(|segment| routes[segment]);
+        let known = topology.subnet_holding(destination).and_then(|(_, segment)| routes[segment]);
         let onward = routes.values().flatten().copied().filter(|route| route.gateway.is_some());
         let gateway = (known.into_iter().chain(onward))
-            .find(|route| route.interface == interface && !super::ip::is_link_local(destination))
+            .find(|route| route.interface == interface && !ip::is_link_local(destination))
             .and_then(|route| topology.address_of(route.gateway?, destination.is_ipv6()));
         self.send_to((interface, gateway.unwrap_or(destination)), packet, context);
     }
@@ -56,17 +49,11 @@ impl Node {
         context: &mut Context<'_>,
     ) -> Option<Packet> {
         let (head, destination) = (packet.head(), packet.destination());
-        let is_discovery = || {
-            Header::parse(head, packet.len()).is_some_and(|header| {
-                header.protocol == Protocols::Icmpv6
-                    && Discovery::is_discovery(&head[header.payload_start..])
-            })
-        };
         let is_ours =
             destination.is_multicast() || destination == context.topology.interfaces[interface].mac;
         let is_ip =
             matches!(ethernet::view(head).get_ethertype(), EtherTypes::Ipv4 | EtherTypes::Ipv6);
-        if is_ours && is_ip && !is_discovery() {
+        if is_ours && is_ip && !ndp::is_in(&packet) {
             return Some(packet);
         }
         self.receive(interface, packet, context);

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::IpFlowReport;
+
 /// What happened in a run. Its `Display` form is the summary for people.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -16,10 +18,14 @@ pub struct Report {
     pub elapsed_s: f64,
     /// One entry per simulated flow, covering the time after the warm-up.
     pub flows: Vec<FlowReport>,
+    /// One entry per IP flow, real or simulated, covering the time after the warm-up.
+    pub ip_flows: Vec<IpFlowReport>,
     /// The account of all frames.
     pub frames: Frames,
     /// Dropped frames by cause. Every cause is listed.
     pub drops: BTreeMap<String, u64>,
+    /// How often a queue has marked a packet for ECN.
+    pub ecn_marks: u64,
     /// One entry per interface, in the order of the scenario.
     pub interfaces: Vec<InterfaceReport>,
     /// How well the run kept to the wall clock. Absent in simulated time.
@@ -31,7 +37,7 @@ pub struct Report {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct FlowReport {
-    /// `udp` or `ping`.
+    /// `udp`, `ping`, `echo`, `tcp` or `http`.
     #[serde(rename = "type")]
     pub kind: String,
     /// The `name` of its traffic entry.
@@ -43,19 +49,31 @@ pub struct FlowReport {
     pub to: String,
     /// Packets sent after the warm-up.
     pub sent_packets: u64,
-    /// Packets, or for ping replies, that arrived after the warm-up.
+    /// Packets, replies or acknowledged segments that arrived after the warm-up.
     pub received_packets: u64,
     /// The payload that arrived, over the time after the warm-up.
     pub goodput_bps: u64,
     /// One-way delays of UDP packets with at least 8 bytes of payload.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub delay_us: Option<Delays>,
-    /// Round trips of pings with at least 8 bytes of data.
+    /// Round trips of TCP, and of pings and echoes with at least 8 bytes of data.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rtt_us: Option<Delays>,
+    /// Over TCP: those of the packets sent that had been sent before.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub retransmissions: Option<u64>,
+    /// The seconds from the start of a transfer with a size until all of it was acknowledged.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub completion_s: Option<f64>,
+    /// The web pages that have loaded.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pages: Option<u64>,
+    /// From a page's first request to its last byte.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub page_load_us: Option<Delays>,
 }
 
-/// Times in microseconds. Percentiles are right to 0.5 %.
+/// Times in microseconds. Percentiles are right to 0.5 %, and for IP flows to 3 %.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Delays {

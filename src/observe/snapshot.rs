@@ -2,10 +2,10 @@
 
 use super::{Delays, FlowReport, Frames, InterfaceReport, Percentiles, RadioReport, Report};
 use crate::engine::units::BitRate;
-use crate::engine::{InterfaceId, SpanHistogram};
+use crate::engine::{InterfaceId, Span, SpanHistogram};
 use crate::media::RadioStatus;
 use crate::node::Topology;
-use crate::node::traffic::{Flow, Pattern};
+use crate::node::traffic::{Flow, Pattern, Transfer};
 use crate::wire::DropCause;
 use crate::world::World;
 
@@ -19,6 +19,8 @@ impl Report {
             seed: world.plan().seed,
             elapsed_s: world.now().since_start().as_seconds_f64(),
             flows: world.flows().all.values().map(|flow| flow_report(flow, world)).collect(),
+            ip_flows: super::ip_flows::of(world),
+            ecn_marks: ledger.marked,
             frames: Frames {
                 entered: ledger.entered,
                 delivered: ledger.delivered,
@@ -55,17 +57,8 @@ impl Report {
 fn flow_report(flow: &Flow, world: &World) -> FlowReport {
     let (Flow { plan, counts, .. }, nodes) = (flow, &world.plan().topology.nodes);
     let seconds = (world.now().since_start() - world.plan().warmup).as_seconds_f64();
-    let delays = (!counts.delays.is_empty()).then(|| {
-        let Percentiles { p50, p99, max } = Percentiles::of(&counts.delays);
-        Delays {
-            min: counts.delays.min().as_micros_f64(),
-            mean: counts.delays.mean().as_micros_f64(),
-            p50,
-            p99,
-            max,
-        }
-    });
-    let is_ping = matches!(plan.pattern, Pattern::Ping { .. });
+    let (delays, is_one_way) =
+        (Delays::of(&counts.delays), matches!(plan.pattern, Pattern::Udp { .. }));
     FlowReport {
         kind: plan.pattern.type_name().to_owned(),
         name: plan.name.clone(),
@@ -78,8 +71,14 @@ fn flow_report(flow: &Flow, world: &World) -> FlowReport {
         } else {
             0
         },
-        delay_us: delays.filter(|_| !is_ping),
-        rtt_us: delays.filter(|_| is_ping),
+        delay_us: delays.filter(|_| is_one_way),
+        rtt_us: delays.filter(|_| !is_one_way),
+        retransmissions: matches!(plan.pattern, Pattern::Tcp { .. })
+            .then_some(counts.retransmissions),
+        completion_s: counts.completion.map(Span::as_seconds_f64),
+        pages: matches!(plan.pattern, Pattern::Tcp { transfer: Transfer::Web { .. }, .. })
+            .then(|| counts.page_loads.as_ref().map_or(0, |loads| loads.len())),
+        page_load_us: counts.page_loads.as_deref().and_then(Delays::of),
     }
 }
 
@@ -129,6 +128,22 @@ fn radio_report(radio: &RadioStatus, topology: &Topology) -> RadioReport {
         airtime_share: (radio.airtime_share * 1e4).round() / 1e4,
         expected_uplink_bps: bits(radio.expected_uplink),
         expected_downlink_bps: bits(radio.expected_downlink),
+    }
+}
+
+impl Delays {
+    /// `None` if there were none.
+    pub(super) fn of(spans: &SpanHistogram) -> Option<Self> {
+        (!spans.is_empty()).then(|| {
+            let Percentiles { p50, p99, max } = Percentiles::of(spans);
+            Self {
+                min: spans.min().as_micros_f64(),
+                mean: spans.mean().as_micros_f64(),
+                p50,
+                p99,
+                max,
+            }
+        })
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{FlowReport, InterfaceReport, Percentiles, RealTime, Report, Verdict};
+use super::{FlowReport, InterfaceReport, IpFlowReport, Percentiles, RealTime, Report, Verdict};
 use crate::engine::Span;
 use crate::engine::units::BitRate;
 use crate::scenario::{percent, rate_with_mcs, table};
@@ -35,6 +35,8 @@ fn short_table<const N: usize>(
 
 fn flow_row(flow: &FlowReport) -> [String; 6] {
     let delay = match (flow.delay_us, flow.rtt_us) {
+        _ if let Some(seconds) = flow.completion_s => format!("{} in all", time(seconds * 1e6)),
+        _ if let Some(load) = flow.page_load_us => format!("{} a page", time(load.p50)),
         (Some(delay), _) => format!("{} one way", time(delay.p50)),
         (_, Some(rtt)) => format!("{} round trip", time(rtt.p50)),
         _ => String::new(),
@@ -48,6 +50,38 @@ fn flow_row(flow: &FlowReport) -> [String; 6] {
         rate(flow.goodput_bps),
         delay,
     ]
+}
+
+fn ip_flow_row(flow: &IpFlowReport) -> [String; 7] {
+    let drops =
+        flow.drops.iter().map(|drops| format!("{} {} at {}", drops.packets, drops.cause, drops.at));
+    [
+        if flow.from.is_empty() {
+            "all others".to_owned()
+        } else {
+            format!("{} -> {}", flow.source, flow.destination)
+        },
+        flow.protocol.clone(),
+        flow.sent_packets.to_string(),
+        flow.received_packets.to_string(),
+        flow.delay_us.map_or(String::new(), |delay| time(delay.p50)),
+        flow.delay_us.map_or(String::new(), |delay| time(delay.p99)),
+        drops.collect::<Vec<_>>().join("\n"),
+    ]
+}
+
+/// The largest flows of real hosts, and of those that lost packets.
+fn ip_flows(report: &Report) -> String {
+    const MOST_SHOWN: usize = 6;
+    let is_real = |flow: &IpFlowReport| {
+        report.realtime.is_some()
+            && report.interfaces.iter().any(|own| own.node == flow.from && own.device.is_some())
+    };
+    let mut flows: Vec<_> =
+        report.ip_flows.iter().filter(|flow| !flow.drops.is_empty() || is_real(flow)).collect();
+    flows.sort_by_key(|flow| std::cmp::Reverse(flow.sent_bytes));
+    let heading = ["IP flow", "Protocol", "Sent", "Received", "Median delay", "p99", "Dropped"];
+    table(heading, flows.into_iter().take(MOST_SHOWN).map(ip_flow_row))
 }
 
 fn radio_row(interface: &InterfaceReport) -> Option<[String; 9]> {
@@ -84,6 +118,7 @@ impl fmt::Display for Report {
                 rate(self.flows.iter().map(|flow| flow.goodput_bps).sum())
             );
         }
+        flows += &ip_flows(self);
         let radios = self.interfaces.iter().filter_map(radio_row);
         write!(
             out,

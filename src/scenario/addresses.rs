@@ -314,6 +314,7 @@ pub(super) fn assign(
         member,
         mac,
         addresses: None,
+        is_configured: true,
     };
     let mut interfaces: Arena<InterfaceId, _> =
         nodes.interfaces.values().zip(macs(nodes)?.values()).map(plan).collect();

@@ -32,6 +32,8 @@ pub(super) enum Carrier {
 pub(super) struct InterfaceKeys {
     pub address: OneOrMany<Prefixed>,
     pub mac: Option<Mac>,
+    pub configure: Option<bool>,
+    pub up: Option<bool>,
     peer: OneOrMany<Prefixed>,
     #[serde(skip)]
     pub host: HostKeys,
@@ -49,7 +51,7 @@ pub(super) struct Join {
 }
 
 impl HostKeys {
-    pub const NAMES: [&str; 3] = ["offload", "coalesce", "carrier"];
+    pub const NAMES: [&str; 4] = ["offload", "coalesce", "carrier", "configure"];
 
     pub fn or(self, defaults: Self) -> Self {
         Self {
@@ -71,9 +73,10 @@ impl HostKeys {
 }
 
 impl InterfaceKeys {
-    /// Claims all the keys, and reads all but the attachment's.
+    /// Claims all the keys, and reads all but those of the attachment and of services.
     pub fn read(section: &mut Section<'_>) -> Result<Self, Problem> {
         Named::claim(section);
+        super::duties::INTERFACE_KEYS.into_iter().for_each(|key| _ = section.value(key));
         Ok(Self { host: section.read()?, ..section.read()? })
     }
 }

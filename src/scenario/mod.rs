@@ -2,6 +2,7 @@
 
 mod addresses;
 mod attachments;
+mod duties;
 mod events;
 mod explain;
 mod joins;
@@ -20,7 +21,7 @@ use std::sync::Arc;
 
 use crate::Error;
 pub(crate) use attachments::{Address, Attachment, Framing, Home, Owner, SocketPlan, VxlanPlan};
-pub(crate) use events::Change;
+pub(crate) use events::{Change, Part};
 pub(crate) use explain::{explain, percent, rate_with_mcs, table, warnings};
 pub(crate) use plan::{DevicePlan, Plan};
 use source::Sources;

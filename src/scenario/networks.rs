@@ -8,6 +8,7 @@ use super::addresses::Prefixed;
 use super::joins::InterfaceKeys;
 use super::nodes::Nodes;
 use super::plan::check_name;
+use crate::engine::files::Files;
 use crate::engine::settings::{Entry, OneOrMany, Origin, Problem, Section, Value, suggest};
 use crate::engine::{Arena, InterfaceId, NetworkId};
 use crate::media::{KINDS, Kind, NetworkModel};
@@ -22,12 +23,14 @@ pub(super) struct NetworkDraft {
     pub members: Vec<InterfaceId>,
     pub subnets: Vec<Prefixed>,
     pub subnet_origin: Origin,
+    pub is_up: bool,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct Keys {
     subnet: OneOrMany<Prefixed>,
+    up: Option<bool>,
 }
 
 pub(super) fn entries(table: Option<&Value>) -> Result<Arena<NetworkId, &Entry>, Problem> {
@@ -45,26 +48,28 @@ pub(super) fn entries(table: Option<&Value>) -> Result<Arena<NetworkId, &Entry>,
 pub(super) fn read_all(
     entries: &Arena<NetworkId, &Entry>,
     nodes: &Nodes,
+    files: &Files,
 ) -> Result<Arena<NetworkId, NetworkDraft>, Problem> {
-    entries.iter().map(|(id, entry)| read(entry, &nodes.members[id], nodes)).collect()
+    entries.iter().map(|(id, entry)| read(entry, &nodes.members[id], nodes, files)).collect()
 }
 
 pub(super) fn read(
     entry: &Entry,
     members: &[InterfaceId],
     nodes: &Nodes,
+    files: &Files,
 ) -> Result<NetworkDraft, Problem> {
     let mut section = Section::new(&entry.value)?;
     let names: Vec<&str> = KINDS.iter().map(|kind| kind.name).collect();
     let kind = KINDS[section.choice("type", &names, "network type")?];
-    let Keys { subnet } = section.read()?;
+    let Keys { subnet, up } = section.read()?;
     let mut member_sections = Vec::new();
     for &member in members {
         let mut section = Section::new(&nodes.interfaces[member].settings)?;
         InterfaceKeys::read(&mut section)?;
         member_sections.push(section);
     }
-    let model = (kind.read)(&mut section, &mut member_sections)?;
+    let model = (kind.read)(&mut section, &mut member_sections, files)?;
     member_sections.iter().chain([&section]).try_for_each(Section::finish)?;
     Ok(NetworkDraft {
         name: entry.key.clone(),
@@ -74,6 +79,7 @@ pub(super) fn read(
         members: members.to_vec(),
         subnets: subnet.0,
         subnet_origin: section.origin_of("subnet"),
+        is_up: up.unwrap_or(true),
     })
 }
 

@@ -37,6 +37,9 @@ pub(super) struct NodeDraft {
     pub interfaces: Vec<InterfaceId>,
     pub bridge_ports: Vec<InterfaceId>,
     pub bridge_origin: Origin,
+    pub is_up: bool,
+    /// Shared within a group.
+    pub settings: Rc<Value>,
 }
 
 pub(super) struct InterfaceDraft {
@@ -54,6 +57,7 @@ struct NodeKeys {
     count: Option<u32>,
     position: Position,
     forward: Option<bool>,
+    up: Option<bool>,
 }
 
 /// A node or a group, as its own table describes it.
@@ -78,6 +82,7 @@ impl<'a> Described<'a> {
         let (home, keys) = (Home::read(&mut section, folder)?, section.read()?);
         let host_keys = section.read::<HostKeys>()?.or(host_defaults);
         let [join, bridge] = ["join", "bridge"].map(|key| section.value(key));
+        super::duties::NODE_KEYS.into_iter().for_each(|key| _ = section.value(key));
         section.finish()?;
         let joins = read_joins(join, networks, home.is_some(), host_keys, folder)?;
         let is_attached = joins.iter().any(|join| join.keys.attachment.is_some());
@@ -197,18 +202,24 @@ impl Nodes {
             );
             return Err(section.problem("count", message));
         }
-        let (first, bridge_origin) = (self.drafts.len(), section.origin_of("bridge"));
+        let (first, settings) = (self.drafts.len(), Rc::new(entry.value.clone()));
         for number in 1..=count {
             let name =
                 keys.count.map_or_else(|| entry.key.clone(), |_| format!("{}{number}", entry.key));
-            self.add_node(name, &keys, home.clone(), &joins, bridge_origin)?;
+            self.add_node(name, &keys, home.clone(), &joins, &settings)?;
         }
         if keys.count.is_some() {
             self.claim_name(&entry.key, (first..first + count).map(NodeId::from).collect())?;
         }
         for join in far_ends {
             let name = format!("{}-{}", entry.key, join.network_name);
-            self.add_node(name, &NodeKeys::default(), Some(Home::Machine), &[join], bridge_origin)?;
+            self.add_node(
+                name,
+                &NodeKeys::default(),
+                Some(Home::Machine),
+                &[join],
+                &Rc::new(Value::empty_table(entry.key_origin)),
+            )?;
         }
         Ok(())
     }
@@ -246,7 +257,7 @@ impl Nodes {
         keys: &NodeKeys,
         home: Option<Home>,
         joins: &[Join],
-        bridge_origin: Origin,
+        settings: &Rc<Value>,
     ) -> Result<(), Problem> {
         let node = self.drafts.next_id();
         self.claim_name(&name, vec![node])?;
@@ -276,7 +287,9 @@ impl Nodes {
             position: keys.position,
             interfaces,
             bridge_ports,
-            bridge_origin,
+            bridge_origin: settings.get("bridge").unwrap_or(settings).origin,
+            is_up: keys.up.unwrap_or(true),
+            settings: Rc::clone(settings),
         });
         Ok(())
     }

@@ -39,9 +39,10 @@ pub(super) fn apply(
 fn spell_out(value: &mut Value, path: &[&str]) -> Result<(), Problem> {
     match (path, &value.data) {
         (["nodes", _, "join"], _) => value.data = Data::Table(join_entries(value)?),
-        ([.., "propagation"], Data::Text(_)) => {
+        ([.., last @ ("propagation" | "qdisc")], Data::Text(_)) => {
+            let key = if *last == "qdisc" { "type" } else { "model" };
             let model =
-                Entry { key: "model".to_owned(), key_origin: value.origin, value: value.clone() };
+                Entry { key: key.to_owned(), key_origin: value.origin, value: value.clone() };
             value.data = Data::Table(vec![model]);
         }
         _ => {}

@@ -7,7 +7,8 @@ use serde::Deserialize;
 
 use super::joins::HostKeys;
 use super::nodes::Nodes;
-use super::{Attachment, Change, Home, addresses, events, networks, segments, traffic};
+use super::{Attachment, Change, Home, addresses, duties, events, networks, segments, traffic};
+use crate::engine::files::Files;
 use crate::engine::settings::{Data, Problem, Section, Value};
 use crate::engine::units::Bytes;
 use crate::engine::{Arena, InterfaceId, NetworkId, NodeId, Span, Time};
@@ -105,15 +106,28 @@ impl Plan {
         let mut top = Section::new(tree)?;
         let keys = Keys::read(&mut top)?;
         let host_defaults: HostKeys = top.read()?;
+        let routing = top.read()?;
+        let files = Files::in_folder(folder.to_owned());
         let [network_table, node_table, traffic_list, event_list] =
             ["networks", "nodes", "traffic", "events"].map(|key| top.value(key));
         top.finish()?;
 
         let network_entries = networks::entries(network_table)?;
         let nodes = Nodes::read(node_table, &network_entries, host_defaults, folder)?;
-        let networks = networks::read_all(&network_entries, &nodes)?;
+        let networks = networks::read_all(&network_entries, &nodes, &files)?;
         let (segment_of, segment_count) = segments::join_by_bridges(&nodes, &networks)?;
-        let topology = addresses::assign(&nodes, &networks, &segment_of, segment_count)?;
+        let mut topology = addresses::assign(&nodes, &networks, &segment_of, segment_count)?;
+        let duties = nodes.drafts.ids().map(|node| duties::read(node, &nodes, &topology, routing));
+        topology.duties = duties.collect::<Result<_, _>>()?;
+        let devices = nodes.devices(&networks);
+        for (id, device) in devices.iter().filter_map(|(id, device)| Some((id, device.as_ref()?))) {
+            let (interface, has_stack) = (&nodes.interfaces[id], device.attachment.is_of_stack());
+            if let Some(key) = interface.settings.get("configure").filter(|_| !has_stack) {
+                return Err(Problem::new("airtap never configures what is behind this attachment")
+                    .at(key.origin));
+            }
+            topology.interfaces[id].is_configured = interface.keys.configure.unwrap_or(has_stack);
+        }
         let mut plan = Self {
             seed: keys.seed,
             duration: keys.duration,
@@ -123,15 +137,21 @@ impl Plan {
             kinds: networks.values().map(|network| network.kind).collect(),
             models: networks.values().map(|network| Arc::clone(&network.model)).collect(),
             homes: nodes.drafts.values().map(|node| node.home.clone()).collect(),
-            devices: nodes.devices(&networks),
+            devices,
             topology,
             flows: Vec::new(),
             changes: Vec::new(),
             real_time_problem: None,
         };
         traffic::read(list_items(traffic_list, "traffic")?, &nodes, &mut plan)?;
-        plan.changes =
-            events::read(list_items(event_list, "events")?, &network_entries, &nodes, &plan)?;
+        plan.changes = events::starting_down(&nodes, &networks);
+        plan.changes.extend(events::read(
+            list_items(event_list, "events")?,
+            &network_entries,
+            &nodes,
+            &files,
+            &plan,
+        )?);
         Ok(plan)
     }
 
@@ -167,11 +187,7 @@ impl Plan {
     }
 
     pub fn node_named(&self, name: &str) -> Option<NodeId> {
-        self.topology
-            .nodes
-            .iter()
-            .find(|(_, node)| node.name.eq_ignore_ascii_case(name))
-            .map(|(id, _)| id)
+        self.topology.node_named(name)
     }
 }
 

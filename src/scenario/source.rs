@@ -1,19 +1,17 @@
-//! The texts that a scenario comes from: decoding them, parsing them, and quoting them in errors.
+//! The texts that a scenario comes from: parsing them, and quoting them in errors.
 
-use std::fs::File;
-use std::io::Read;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::overrides;
+use crate::engine::files::read_text;
 use crate::engine::settings::{Data, Entry, Origin, Problem, Value};
 
-const LARGEST_FILE: u64 = 16 << 20;
+const LARGEST_FILE_MIB: u64 = 16;
 
 /// The file, then each `--set`.
 #[derive(Clone, Debug)]
@@ -35,14 +33,7 @@ impl Sources {
 
     pub fn load(path: &Path) -> Result<Self, String> {
         let name = path.display().to_string();
-        let mut bytes = Vec::new();
-        File::open(path)
-            .and_then(|file| file.take(LARGEST_FILE + 1).read_to_end(&mut bytes))
-            .map_err(|error| format!("cannot read {name}: {error}"))?;
-        if bytes.len() as u64 > LARGEST_FILE {
-            return Err(format!("{name} is larger than 16 MiB, the most that a scenario may be"));
-        }
-        let text = decode(&bytes).map_err(|cause| format!("{name}:{cause}"))?;
+        let text = read_text(path, LARGEST_FILE_MIB)?;
         // A pipe, such as /dev/stdin, is in no folder that means anything to its writer.
         let folder = path.parent().filter(|_| path.is_file() && path != "/dev/stdin");
         Ok(Self {
@@ -99,28 +90,6 @@ impl Sources {
         let help = problem.help.iter().map(|help| Level::HELP.message(help));
         Renderer::plain().render(&[group.elements(help)])
     }
-}
-
-/// UTF-8, or UTF-16 as Windows saves it. The error begins with a line number.
-fn decode(bytes: &[u8]) -> Result<String, String> {
-    let (encoding, mark_length) = Encoding::for_bom(bytes).unwrap_or(match bytes {
-        [1..=255, 0, ..] => (UTF_16LE, 0),
-        [0, 1..=255, ..] => (UTF_16BE, 0),
-        _ => (UTF_8, 0),
-    });
-    let (text, is_damaged) = encoding.decode_without_bom_handling(&bytes[mark_length..]);
-    if is_damaged {
-        let line = 1 + text
-            .chars()
-            .take_while(|&letter| letter != '\u{fffd}')
-            .filter(|&letter| letter == '\n')
-            .count();
-        return Err(format!(
-            "{line}: this line is not {}; save the file as UTF-8",
-            encoding.name()
-        ));
-    }
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 /// Where a piece of TOML begins among the sources.

@@ -13,7 +13,8 @@ use crate::engine::units::BitRate;
 use crate::engine::{Arena, NetworkId, NodeId, Span, Time};
 use crate::media::NetworkModel;
 use crate::node::Topology;
-use crate::node::traffic::{Dscp, FlowPlan, MOST_FLOWS, Pattern};
+use crate::node::traffic::{FlowPlan, MOST_FLOWS, Pattern, Transfer};
+use crate::wire::Dscp;
 use crate::wire::ip::{self, Envelope};
 
 /// Between the starts of flows: enough for one radio to notice another, so that flows with one
@@ -77,6 +78,13 @@ pub(super) fn read(items: &[Value], nodes: &Nodes, plan: &mut Plan) -> Result<()
                         "run a program there, send from a simulated node, or use `airtap sim`",
                     ),
                 );
+            }
+            if plan.topology.nodes[to].is_host
+                && matches!(pattern, Pattern::Tcp { transfer: Transfer::Web { .. }, .. })
+            {
+                let problem =
+                    section.problem("to", "the server of `http` traffic is a simulated node");
+                plan.real_time_problem.get_or_insert(problem);
             }
             plan.flows.push(flow);
         }
@@ -170,7 +178,9 @@ pub(crate) fn first_limit(
 ) -> Option<(usize, BitRate)> {
     flow.path.iter().enumerate().find_map(|(place, &interface)| {
         let interface = &topology.interfaces[interface];
-        Some((place, models[interface.network].capacity(interface.member)?))
+        let model = &models[interface.network];
+        let shaped = model.queue(interface.member).shaper().map(|(bucket, _)| bucket.rate);
+        Some((place, shaped.into_iter().chain(model.capacity(interface.member)).min()?))
     })
 }
 
@@ -181,8 +191,11 @@ pub(super) fn check_limited(
 ) -> Result<(), Problem> {
     if flow.pattern.is_saturating() && first_limit(flow, topology, models).is_none() {
         let (from, to) = (&topology.nodes[flow.from].name, &topology.nodes[flow.to].name);
-        let problem = Problem::new(format!("nothing limits the \"max\" rate from {from} to {to}"));
-        return Err(problem.help("give the traffic a rate, or a link on its path"));
+        let problem =
+            Problem::new(format!("nothing limits the rate of the traffic from {from} to {to}"));
+        return Err(
+            problem.help("give the traffic a rate or a size, or a rate to a link on its path")
+        );
     }
     Ok(())
 }

@@ -1,5 +1,7 @@
 //! ICMP (RFC 792) and ICMPv6 (RFC 4443): echo and the errors that a router sends.
 
+use std::net::IpAddr;
+
 use pnet::packet::icmp::{IcmpPacket, IcmpTypes};
 use pnet::packet::icmpv6::Icmpv6Types;
 use pnet::packet::ip::IpNextHeaderProtocol;
@@ -137,4 +139,15 @@ pub(crate) fn may_complain_about(header: &ip::Header, frame: &[u8]) -> bool {
         || header.source.is_multicast()
         || header.destination.is_multicast()
         || header.transport(frame).is_none_or(is_error))
+}
+
+/// If an error says that a packet was too big: where that was going, and the MTU.
+pub(crate) fn too_big(message: &[u8], is_ipv6: bool) -> Option<(IpAddr, usize)> {
+    let quoted = message.get(HEADER..)?;
+    let destination = match (is_ipv6, message[0], message[1]) {
+        (false, 3, 4) => IpAddr::from(*quoted.get(16..)?.first_chunk::<4>()?),
+        (true, 2, _) => IpAddr::from(*quoted.get(24..)?.first_chunk::<16>()?),
+        _ => return None,
+    };
+    Some((destination, read_u16(message, 6).into()))
 }

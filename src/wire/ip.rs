@@ -9,13 +9,15 @@ use pnet::packet::ipv6::{Ipv6Packet, MutableIpv6Packet};
 
 use super::checksum::{Sum, replace_word};
 use super::ethernet::{self, EtherTypes};
-use super::{Packet, read_u16, write_u16};
+use super::{MacAddr, Packet, read_u16, write_u16};
 
 pub(crate) use pnet::packet::ip::IpNextHeaderProtocols as Protocols;
 
 pub(super) const V4_HEADER: usize = 20;
 pub(super) const V6_HEADER: usize = 40;
 pub(super) const V4_CHECKSUM: usize = 10;
+pub(super) const V4_LENGTH: usize = 2;
+pub(super) const V6_LENGTH: usize = 4;
 const V4_TTL: usize = 8;
 const V6_HOP_LIMIT: usize = 7;
 /// RFC 1700, "IP time to live parameter".
@@ -115,25 +117,90 @@ impl Header {
     }
 }
 
-/// The code point of the packet whose head this is (RFC 2474 section 3); zero if it is not IP.
+/// The values of the ECN field (RFC 3168 section 5).
+pub(crate) const ECN_CAPABLE: u8 = 2;
+pub(crate) const CONGESTION_EXPERIENCED: u8 = 3;
+
+/// Where the IP header begins, and how far from the end of its first word the traffic class is.
 #[inline]
-pub(crate) fn dscp(head: &[u8]) -> u8 {
+fn traffic_class_place(head: &[u8]) -> Option<(usize, u32)> {
     let start = ethernet::payload_start(head);
-    match (EtherType(read_u16(head, start - 2)), head.get(start..start + 2)) {
-        (EtherTypes::Ipv4, Some(bytes)) => bytes[1] >> 2,
-        (EtherTypes::Ipv6, Some(bytes)) => (read_u16(bytes, 0) >> 6) as u8 & 0x3f,
-        _ => 0,
+    match EtherType(read_u16(head, start - 2)) {
+        _ if head.len() < start + V4_HEADER => None,
+        EtherTypes::Ipv4 => Some((start, 0)),
+        EtherTypes::Ipv6 => Some((start, 4)),
+        _ => None,
     }
 }
 
-/// Marks a packet that an [`Envelope`] has written.
-pub(crate) fn set_dscp(packet: &mut Packet, dscp: u8) {
-    let header = &mut packet.head_mut()[ethernet::HEADER..];
-    let (old, is_ipv6) = (read_u16(header, 0), header[0] >> 4 == 6);
-    let new = old | u16::from(dscp) << if is_ipv6 { 6 } else { 2 };
+/// The DSCP and the ECN field of the packet whose head this is; zero if it is not IP.
+#[inline]
+pub(crate) fn traffic_class(head: &[u8]) -> u8 {
+    traffic_class_place(head).map_or(0, |(start, shift)| (read_u16(head, start) >> shift) as u8)
+}
+
+/// RFC 2474 section 3.
+#[inline]
+pub(crate) fn dscp(head: &[u8]) -> u8 {
+    traffic_class(head) >> 2
+}
+
+pub(crate) fn set_traffic_class(packet: &mut Packet, class: u8) {
+    let Some((start, shift)) = traffic_class_place(packet.head()) else {
+        return;
+    };
+    let header = &mut packet.head_mut()[start..];
+    let old = read_u16(header, 0);
+    let new = old & !(0xff << shift) | u16::from(class) << shift;
     write_u16(header, 0, new);
-    if !is_ipv6 {
+    if shift == 0 {
         write_u16(header, V4_CHECKSUM, !replace_word(!read_u16(header, V4_CHECKSUM), old, new));
+    }
+}
+
+/// False if the packet's ends do not know ECN.
+pub(crate) fn mark_congestion(packet: &mut Packet) -> bool {
+    let class = traffic_class(packet.head());
+    let is_capable = class & CONGESTION_EXPERIENCED != 0;
+    if is_capable {
+        set_traffic_class(packet, class | CONGESTION_EXPERIENCED);
+    }
+    is_capable
+}
+
+/// Gives the packet in `frame` its length and header checksum, after either has changed.
+pub(super) fn seal(header: &Header, frame: &mut [u8]) {
+    let (packet, header_length) = (&mut frame[header.start..], header.payload_start - header.start);
+    if header.source.is_ipv6() {
+        return write_u16(packet, V6_LENGTH, (packet.len() - V6_HEADER) as u16);
+    }
+    write_u16(packet, V4_LENGTH, packet.len() as u16);
+    write_u16(packet, V4_CHECKSUM, 0);
+    write_u16(packet, V4_CHECKSUM, Sum::of(&packet[..header_length]).checksum());
+}
+
+pub(crate) fn is_link_local(address: IpAddr) -> bool {
+    matches!(address, IpAddr::V6(address) if address.is_unicast_link_local())
+}
+
+/// A broadcast, or a group that no router forwards (RFC 5771 section 4, RFC 4291 section 2.7).
+pub(crate) fn is_link_scoped(address: IpAddr) -> bool {
+    match address {
+        IpAddr::V4(address) => address.is_broadcast() || matches!(address.octets(), [224, 0, 0, _]),
+        IpAddr::V6(address) => address.is_multicast() && address.octets()[1] & 0xf <= 2,
+    }
+}
+
+/// For a group or a broadcast (RFC 1112 section 6.4, RFC 2464 section 7).
+#[inline]
+pub(crate) fn group_mac(address: IpAddr) -> Option<MacAddr> {
+    match address {
+        IpAddr::V4(all) if all.is_broadcast() => Some(MacAddr::broadcast()),
+        _ if !address.is_multicast() => None,
+        IpAddr::V4(group) => {
+            Some(group.octets()).map(|[_, a, b, c]| MacAddr(1, 0, 0x5e, a & 0x7f, b, c))
+        }
+        IpAddr::V6(group) => Some(super::ndp::group_mac(group)),
     }
 }
 

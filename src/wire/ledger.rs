@@ -1,5 +1,8 @@
 //! The account of every frame: in = delivered + in flight + dropped by cause.
 
+use super::{Packet, Pool};
+use crate::engine::{InterfaceId, Time};
+
 macro_rules! drop_causes {
     ($($variant:ident $name:literal $meaning:literal,)*) => {
         /// Why a frame was not delivered. The names are fields of the report.
@@ -24,15 +27,20 @@ macro_rules! drop_causes {
 
 drop_causes! {
     QueueFull "queue_full" "an interface's queue had no room",
+    QueueManaged "queue_managed" "a queue discipline dropped it early, to slow its sender",
+    LinkDown "link_down" "its interface, node or network was down",
     Loss "loss" "a link's random loss",
     MtuExceeded "mtu_exceeded" "larger than the network's MTU",
-    RetryLimit "retry_limit" "Wi-Fi gave up after the last attempt",
+    RetryLimit "retry_limit" "Wi-Fi or shared Ethernet gave up after the last attempt",
     RadioError "radio_error" "a Wi-Fi group frame was garbled at one receiver",
     NoListener "no_listener" "no radio was in range of a Wi-Fi group frame",
     NotAssociated "not_associated" "the station had no association",
     UnknownStation "unknown_station" "no radio of the network has the destination address",
     Expired "expired" "it waited for Wi-Fi for longer than its `lifetime`",
+    WrongVlan "wrong_vlan" "a switch's port is not in its VLAN",
     NoRoute "no_route" "no route to the destination",
+    NatRefused "nat_refused" "a NAT had no mapping for it, or no room for one",
+    Incomplete "incomplete" "the other fragments of its datagram did not come",
     TtlExpired "ttl_expired" "the TTL or hop limit ran out",
     Unresolved "unresolved" "ARP or neighbour discovery had no answer in time",
     Unsupported "unsupported" "a simulated node does not speak this protocol",
@@ -45,11 +53,34 @@ drop_causes! {
     KernelQueue "kernel_queue" "the kernel's queue overflowed before airtap read it",
 }
 
+/// What a packet carries for the statistics of its flow.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Trail {
+    /// In the table of flows, if it is counted there.
+    pub row: Option<u32>,
+    /// When it entered the simulation, and by which interface.
+    pub entered: Time,
+    pub origin: InterfaceId,
+    pub place: Place,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Place {
+    /// In the network that this interface gave it to.
+    Leaving(InterfaceId),
+    /// In the node of this interface.
+    Arrived(InterfaceId),
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Ledger {
     /// Wire packets from hosts and simulated nodes, and the copies made for further receivers.
     pub entered: u64,
     pub delivered: u64,
+    /// Packets that a queue has marked for ECN.
+    pub marked: u64,
+    /// The latest drops, until the table of flows takes them.
+    pub losses: Vec<(Trail, DropCause)>,
     dropped: u64,
     by_cause: [u64; DropCause::ALL.len()],
 }
@@ -57,6 +88,23 @@ pub(crate) struct Ledger {
 impl Ledger {
     pub fn count_drop(&mut self, cause: DropCause) {
         self.count_drops(cause, 1);
+    }
+
+    /// As [`Self::count_drop`], for a packet that may be of a flow.
+    pub fn count_loss(&mut self, trail: Option<Trail>, cause: DropCause) {
+        self.count_drop(cause);
+        self.losses.extend(trail.map(|trail| (trail, cause)));
+    }
+
+    /// Enters a new packet. False, and it is dropped, if the bytes held have reached `budget`.
+    #[inline]
+    pub fn admit(&mut self, pool: &Pool, budget: u64) -> bool {
+        let held = pool.lent_bytes() as u64 + self.open() * size_of::<(Time, Packet)>() as u64;
+        self.entered += 1;
+        if held > budget {
+            self.count_drop(DropCause::MemoryLimit);
+        }
+        held <= budget
     }
 
     pub fn count_drops(&mut self, cause: DropCause, count: u64) {

@@ -4,25 +4,35 @@
 pub(crate) mod arp;
 mod buffer;
 mod checksum;
+pub(crate) mod dhcp;
+mod dscp;
 pub(crate) mod ethernet;
+mod flow_key;
 mod format;
+pub(crate) mod fragment;
 pub(crate) mod icmp;
 pub(crate) mod ip;
 mod join;
 mod ledger;
+pub(crate) mod nat;
 pub(crate) mod ndp;
 mod offload;
 mod packet;
+pub(crate) mod rip;
 mod segment;
 mod split;
+pub(crate) mod tcp;
 #[cfg(test)]
 pub(crate) mod tests;
 pub(crate) mod udp;
+pub(crate) mod vlan;
 
 pub(crate) use buffer::{Buffer, Pool};
+pub(crate) use dscp::Dscp;
+pub(crate) use flow_key::FlowKey;
 pub(crate) use format::{Encoded, Format, LinkHeader};
 pub(crate) use join::{Outgoing, Run};
-pub(crate) use ledger::{DropCause, Ledger};
+pub(crate) use ledger::{DropCause, Ledger, Place, Trail};
 pub(crate) use offload::OffloadHeader;
 pub(crate) use packet::Packet;
 pub(crate) use pnet_base::MacAddr;

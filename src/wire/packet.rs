@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use super::checksum::Sum;
+use super::ip::{Header, Protocols};
 use super::segment::Layout;
-use super::{Buffer, MacAddr, Pool, ethernet};
+use super::{Buffer, MacAddr, Pool, Trail, ethernet};
 
 /// Holds Ethernet with two tags, IPv6 and TCP with all its options.
 pub(super) const HEAD_CAPACITY: usize = 128;
@@ -21,6 +22,8 @@ pub(crate) struct Packet {
     pub(super) cut: Option<Cut>,
     /// It travels between simulated nodes, so no real host waits for it.
     pub background: bool,
+    /// From its first interface on.
+    pub trail: Option<Trail>,
 }
 
 #[derive(Clone, Debug)]
@@ -82,6 +85,7 @@ impl Packet {
             unfinished: None,
             cut: None,
             background: false,
+            trail: None,
         };
         packet.head_mut().copy_from_slice(head);
         packet
@@ -132,6 +136,41 @@ impl Packet {
     /// The bytes that count against an MTU: all but the Ethernet header and its VLAN tags.
     pub fn payload_length(&self) -> usize {
         self.len() - ethernet::payload_start(self.head())
+    }
+
+    /// Replaces some bytes before the Ethernet payload with others.
+    pub(super) fn splice(&mut self, range: Range<usize>, bytes: &[u8], pool: &Pool) {
+        let (length, shift) = (self.head().len(), bytes.len() as i16 - range.len() as i16);
+        let new_length = length + bytes.len() - range.len();
+        if new_length > HEAD_CAPACITY
+            || self.unfinished.is_some_and(|sum| usize::from(sum.start) < range.end)
+        {
+            let mut frame = self.to_vec();
+            frame.splice(range, bytes.iter().copied());
+            return *self = self.with_bytes(&frame, pool);
+        }
+        self.head.copy_within(range.end..length, range.start + bytes.len());
+        self.head[range.start..][..bytes.len()].copy_from_slice(bytes);
+        self.head_length = new_length as u8;
+        self.unfinished.iter_mut().for_each(|sum| sum.start = sum.start.wrapping_add_signed(shift));
+        self.cut.iter_mut().for_each(|cut| cut.layout = cut.layout.shifted(shift));
+    }
+
+    /// The same packet in the books, with other contents.
+    pub fn with_bytes(&self, frame: &[u8], pool: &Pool) -> Self {
+        Self { background: self.background, trail: self.trail, ..Self::copy_of(frame, pool) }
+    }
+
+    /// Whether the checksum of its TCP or UDP is right. One that nobody has needed yet is.
+    pub fn is_intact(&self, header: &Header) -> bool {
+        if self.unfinished.is_some() {
+            return true;
+        }
+        let head = &self.head()[header.payload_start..header.end.min(self.head().len())];
+        let length = header.end - header.payload_start;
+        let has_none = header.protocol == Protocols::Udp && head.get(6..8) == Some(&[0, 0]);
+        let sum = Sum::pseudo_header(header.source, header.destination, header.protocol.0, length);
+        has_none || sum.bytes(head).bytes(&self.body()[..length - head.len()]).is_valid()
     }
 
     /// The whole frame in one piece, with its checksum finished.

@@ -1,20 +1,16 @@
 //! The header fields that differ between a super-frame and the segments it is cut into.
 
 use super::checksum::{Sum, replace_word};
-use super::ip::{self, Protocols};
+use super::ip::{self, Protocols, V4_LENGTH, V6_LENGTH};
 use super::offload::{F_DATA_VALID, GSO_ECN, GSO_TCPV4, GSO_TCPV6, GSO_UDP_L4};
 use super::packet::Unfinished;
-use super::{OffloadHeader, read_u16, udp, write_u16};
+use super::{OffloadHeader, read_u16, tcp, udp, write_u16};
 
-const V4_LENGTH: usize = 2;
 const V4_IDENTIFICATION: usize = 4;
-const V6_LENGTH: usize = 4;
 const UDP_LENGTH: usize = 4;
 const TCP_SEQUENCE: usize = 4;
 const TCP_DATA_OFFSET: usize = 12;
 const TCP_FLAGS: usize = 13;
-const TCP_CHECKSUM: usize = 16;
-const TCP_SHORTEST_HEADER: usize = 20;
 /// FIN and PSH.
 const TCP_LAST_ONLY: u8 = 0x09;
 /// CWR.
@@ -40,7 +36,7 @@ impl Layout {
         let transport_length = match (offload.gso_type & !GSO_ECN, protocol, is_ipv6) {
             (GSO_TCPV4, Protocols::Tcp, false) | (GSO_TCPV6, Protocols::Tcp, true) => {
                 let length = usize::from(frame.get(transport + TCP_DATA_OFFSET)? >> 4) * 4;
-                (length >= TCP_SHORTEST_HEADER).then_some(length)?
+                (length >= tcp::HEADER).then_some(length)?
             }
             (GSO_UDP_L4, Protocols::Udp, _) => udp::HEADER,
             _ => return None,
@@ -69,12 +65,19 @@ impl Layout {
         self.payload.into()
     }
 
+    /// After the bytes before the IP header have grown or shrunk.
+    pub fn shifted(self, by: i16) -> Self {
+        let [network, transport, payload] =
+            [self.network, self.transport, self.payload].map(|at| at.wrapping_add_signed(by));
+        Self { network, transport, payload, ..self }
+    }
+
     pub fn is_tcp(self) -> bool {
         self.is_tcp
     }
 
     pub fn unfinished(self) -> Unfinished {
-        let offset = if self.is_tcp { TCP_CHECKSUM } else { udp::CHECKSUM };
+        let offset = if self.is_tcp { tcp::CHECKSUM } else { udp::CHECKSUM };
         Unfinished { start: self.transport, offset: offset as u16 }
     }
 

@@ -1,8 +1,9 @@
 //! Where the world meets real hosts: frames in, frames out, and when the next may come out.
 
-use super::{World, admit};
-use crate::engine::{InterfaceId, Time};
+use super::World;
+use crate::engine::{InterfaceId, NodeId, Time};
 use crate::media::MediumId;
+use crate::node::Node;
 use crate::node::traffic::FlowId;
 use crate::scenario::{Attachment, DevicePlan, Plan};
 use crate::wire::ip::Header;
@@ -34,12 +35,19 @@ impl World {
         length: usize,
     ) {
         let attachment = &mut self.attachments[interface];
-        let (medium, is_tun) = (attachment.medium, is_tun(&self.plan, interface));
-        let outcome = self.intake.split(offload, length, |packet| {
-            match admit(&mut self.outlet.ledger, &self.pool, self.plan.memory) {
+        let (medium, is_tun, mut sibling) =
+            (attachment.entry(), is_tun(&self.plan, interface), None);
+        let outcome = self.intake.split(offload, length, |mut packet| {
+            sibling = Some(self.monitor.enter(interface, &packet, sibling, self.outlet.now));
+            packet.trail = sibling;
+            match self.outlet.ledger.admit(&self.outlet.pool, self.plan.memory) {
                 true if is_tun => self.unaddressed.push(packet),
                 true => attachment.send(packet, &mut self.media, &mut self.outlet),
-                false => {}
+                false => self
+                    .outlet
+                    .ledger
+                    .losses
+                    .extend(sibling.map(|trail| (trail, DropCause::MemoryLimit))),
             }
         });
         if let Err(cause) = outcome {
@@ -71,33 +79,42 @@ impl World {
             }
         }
         let due = self.now();
-        if self.flows.all.len() > 0
-            && let Some(header) = Header::parse(packet.head(), packet.len())
-            && self.is_destination(interface, &header, &packet)
-        {
-            self.flows.receive_datagram(&header, &packet, due);
+        if self.is_addressed(interface, &packet) {
+            self.monitor.leave(packet.trail, packet.len(), due);
+            if self.flows.all.len() > 0
+                && let Some(header) = Header::parse(packet.head(), packet.len())
+                && self.is_destination(interface, &header)
+            {
+                self.flows.receive_datagram(&header, &packet, due);
+            }
         }
         self.outlet.ledger.delivered += 1;
         self.deliveries.push(Delivery { interface, due, packet });
     }
 
-    /// Not so for a host that only forwards the packet, or overhears it.
-    fn is_destination(&self, interface: InterfaceId, header: &Header, packet: &Packet) -> bool {
+    /// Not so for a host that overhears the packet. What is attached may have any MAC address.
+    #[inline]
+    fn is_addressed(&self, interface: InterfaceId, packet: &Packet) -> bool {
+        let has_own_mac = |device: &DevicePlan| device.attachment == Attachment::Stack;
+        let destination = packet.destination();
+        destination == self.plan.topology.interfaces[interface].mac
+            || destination.is_multicast()
+            || !self.plan.devices[interface].as_ref().is_some_and(has_own_mac)
+    }
+
+    /// Not so for a host that only forwards the packet.
+    fn is_destination(&self, interface: InterfaceId, header: &Header) -> bool {
         let topology = &self.plan.topology;
         let has_address = |own| {
             topology.address_of(own, header.destination.is_ipv6()) == Some(header.destination)
         };
-        // What is attached, a VM say, may have any MAC address.
-        let has_own_mac = |device: &DevicePlan| device.attachment == Attachment::Stack;
-        (packet.destination() == topology.interfaces[interface].mac
-            || !self.plan.devices[interface].as_ref().is_some_and(has_own_mac))
-            && topology.node_of(interface).interfaces.iter().copied().any(has_address)
+        topology.node_of(interface).interfaces.iter().copied().any(has_address)
     }
 
     /// Whether a real network card in the interface's place would have a carrier.
     pub fn has_link(&self, interface: InterfaceId) -> bool {
         let attachment = &self.attachments[interface];
-        self.media[attachment.medium].has_link(attachment.port)
+        attachment.is_up && self.media[attachment.medium].has_link(attachment.port)
     }
 
     /// Swaps the deliveries so far, in order, for an empty list.
@@ -121,6 +138,9 @@ impl World {
         let from_flow =
             |time, flow: FlowId| if self.is_background(flow) { Time::NEVER } else { time };
         let earliest = self.medium_agenda.earliest(horizon.min(self.next_change()), &from_medium);
-        self.flow_agenda.earliest(earliest.min(self.node_agenda.next_time()), &from_flow)
+        let from_node = |time, node: NodeId| {
+            self.nodes[node].as_ref().map_or(time, Node::next_foreground_event)
+        };
+        self.flow_agenda.earliest(self.node_agenda.earliest(earliest, &from_node), &from_flow)
     }
 }

@@ -1,19 +1,20 @@
 //! The running model: a pure function of the scenario, the seed and the frames that hosts send.
 
+mod changes;
 mod edge;
 mod senders;
 #[cfg(test)]
 mod tests;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use crate::engine::{Agenda, Arena, InterfaceId, NetworkId, NodeId, Span, Time};
 use crate::media::{Media, MediumId, NetworkModel, Notice, Outlet, Port, RadioStatus, Site};
 use crate::node::traffic::{FlowId, Flows};
-use crate::node::{Context, Node};
-use crate::scenario::{Change, Plan};
-use crate::wire::{Intake, Ledger, Packet, Pool};
+use crate::node::{Context, Links, Monitor, Node};
+use crate::scenario::{Part, Plan};
+use crate::wire::{DropCause, Intake, Ledger, Packet, Place};
 pub(crate) use edge::Delivery;
 
 /// The network counts as ready by then, even if a station in range has failed to join.
@@ -28,9 +29,8 @@ pub(crate) enum Hosts {
 
 pub(crate) struct World {
     plan: Arc<Plan>,
-    pool: Pool,
     intake: Intake,
-    /// Has the time and the ledger.
+    /// Has the time, the ledger and the pool.
     outlet: Outlet,
     media: Media,
     /// By medium: the packets inside that a real host may be waiting for.
@@ -42,6 +42,9 @@ pub(crate) struct World {
     /// For a real host with a TUN device, the node that finds its neighbours.
     link_layers: Arena<NodeId, Option<Node>>,
     flows: Flows,
+    monitor: Monitor,
+    parts_down: BTreeSet<Part>,
+    links: Links,
     // Events at one time run in this order: the scenario's, then these, each by its index.
     medium_agenda: Agenda<MediumId>,
     node_agenda: Agenda<NodeId>,
@@ -49,6 +52,7 @@ pub(crate) struct World {
     changes_made: usize,
     is_ready: bool,
     sends: VecDeque<(InterfaceId, Packet)>,
+    restarts: Vec<(FlowId, Time)>,
     deliveries: Vec<Delivery>,
     /// The packets of one frame from a TUN, which have no MAC addresses yet.
     unaddressed: Vec<Packet>,
@@ -57,6 +61,8 @@ pub(crate) struct World {
 struct Attachment {
     medium: MediumId,
     port: Port,
+    shaper: Option<MediumId>,
+    is_up: bool,
     counts: InterfaceCounts,
     /// The flows that wait for room in this interface's queue, in turn.
     saturators: VecDeque<FlowId>,
@@ -73,7 +79,11 @@ pub(crate) struct InterfaceCounts {
 
 impl World {
     pub fn new(plan: Arc<Plan>, hosts: Hosts) -> Self {
-        let (topology, pool, mut media) = (&plan.topology, Pool::default(), Media::default());
+        let (topology, outlet, mut media) = (&plan.topology, Outlet::default(), Media::default());
+        let (counted_from, has_nat) = (
+            Time::after_start(plan.warmup),
+            topology.duties.values().any(|duties| duties.nat.is_some()),
+        );
         let install = |(network, model): (NetworkId, &Arc<dyn NetworkModel>)| {
             let site = Site {
                 network,
@@ -90,6 +100,8 @@ impl World {
             Attachment {
                 medium,
                 port: first_port + interface.member,
+                shaper: None,
+                is_up: true,
                 counts: InterfaceCounts::default(),
                 saturators: VecDeque::new(),
             }
@@ -102,26 +114,33 @@ impl World {
             (has_tun && hosts == Hosts::Real).then(|| Node::new(id, topology, plan.seed))
         });
         let mut world = Self {
-            intake: Intake::new(&pool),
-            outlet: Outlet::default(),
+            intake: Intake::new(&outlet.pool),
             foreground: media.ids().map(|_| 0).collect(),
             models: plan.models.clone(),
             attachments: attachments.collect(),
             nodes: nodes.collect(),
             link_layers: link_layers.collect(),
-            flows: Flows::new(&plan.flows, Time::after_start(plan.warmup), &pool),
+            flows: Flows::new(&plan.flows, counted_from, plan.seed, has_nat, &outlet.pool),
+            monitor: Monitor::new(counted_from),
+            parts_down: BTreeSet::new(),
+            links: Links::default(),
             medium_agenda: Agenda::default(),
             node_agenda: Agenda::default(),
             flow_agenda: Agenda::default(),
             changes_made: 0,
             is_ready: false,
             sends: VecDeque::new(),
+            restarts: Vec::new(),
             deliveries: Vec::new(),
             unaddressed: Vec::new(),
             plan: Arc::clone(&plan),
             media,
-            pool,
+            outlet,
         };
+        topology.networks.ids().for_each(|network| world.configure_shapers(network));
+        for (id, node) in world.nodes.iter().filter_map(|(id, node)| Some((id, node.as_ref()?))) {
+            world.node_agenda.book(id, node.next_event());
+        }
         world.media.ids().for_each(|medium| world.rebook(medium));
         world.start_flows(|start| start);
         world.check_readiness();
@@ -177,34 +196,6 @@ impl World {
         false
     }
 
-    fn make_change(&mut self) {
-        let plan = Arc::clone(&self.plan);
-        let Some((_, change)) =
-            plan.changes.get(self.changes_made).filter(|(time, _)| *time <= self.now())
-        else {
-            return self.check_readiness();
-        };
-        self.changes_made += 1;
-        match change {
-            Change::Move(nodes, position) => {
-                for &interface in
-                    nodes.iter().flat_map(|&node| &plan.topology.nodes[node].interfaces)
-                {
-                    let Attachment { medium, port, .. } = self.attachments[interface];
-                    self.media[medium].relocate(port, *position);
-                }
-            }
-            Change::Reconfigure(network, model) => {
-                self.models[*network] = Arc::clone(model);
-                if let Some(&member) = plan.topology.networks[*network].members.first() {
-                    let medium = self.attachments[member].medium;
-                    self.media[medium].reconfigure(model.as_ref());
-                    self.rebook(medium);
-                }
-            }
-        }
-    }
-
     fn check_readiness(&mut self) {
         let is_late = self.now() >= Time::after_start(LONGEST_START);
         if !self.is_ready && (is_late || self.media.values().all(|medium| medium.is_ready())) {
@@ -218,12 +209,30 @@ impl World {
     fn rebook(&mut self, medium: MediumId) {
         self.foreground[medium] += std::mem::take(&mut self.outlet.foreground_change);
         self.medium_agenda.book(medium, self.media[medium].next_event());
+        self.note_losses();
+    }
+
+    #[inline]
+    fn note_losses(&mut self) {
+        if !self.outlet.ledger.losses.is_empty() {
+            self.outlet
+                .ledger
+                .losses
+                .drain(..)
+                .for_each(|(trail, cause)| self.monitor.lose(&trail, cause));
+        }
     }
 
     fn handle_notices(&mut self) {
         while let Some(notice) = self.outlet.notices.pop_front() {
             match notice {
                 Notice::Arrived(interface, packet) => self.arrive(interface, packet),
+                Notice::Shaped(interface, packet) => {
+                    let Attachment { medium, port, .. } = self.attachments[interface];
+                    self.outlet.foreground_change += i64::from(!packet.background);
+                    self.media[medium].send(port, packet, &mut self.outlet);
+                    self.rebook(medium);
+                }
                 Notice::Room(interface) => self.fill_queue(interface),
                 Notice::Carrier(interface, has_joined) => {
                     if has_joined && self.media[self.attachments[interface].medium].is_ready() {
@@ -234,8 +243,13 @@ impl World {
         }
     }
 
-    fn arrive(&mut self, interface: InterfaceId, packet: Packet) {
-        let counts = &mut self.attachments[interface].counts;
+    fn arrive(&mut self, interface: InterfaceId, mut packet: Packet) {
+        let Attachment { counts, is_up, .. } = &mut self.attachments[interface];
+        if !*is_up {
+            self.outlet.ledger.count_loss(packet.trail, DropCause::LinkDown);
+            return self.note_losses();
+        }
+        packet.trail.iter_mut().for_each(|trail| trail.place = Place::Arrived(interface));
         counts.received_packets += 1;
         counts.received_bytes += packet.len() as u64;
         let node = self.plan.topology.interfaces[interface].node;
@@ -258,19 +272,34 @@ impl World {
         let mut context = Context {
             now: self.outlet.now,
             topology: &self.plan.topology,
-            pool: &self.pool,
+            links: &self.links,
+            pool: &self.outlet.pool,
+            memory: self.plan.memory,
+            monitor: &mut self.monitor,
+            restarts: &mut self.restarts,
             ledger: &mut self.outlet.ledger,
             flows: &mut self.flows,
             sends: &mut self.sends,
         };
         let result = act(node, &mut context);
         self.node_agenda.book(id, node.next_event());
-        while let Some((interface, packet)) = self.sends.pop_front() {
+        while let Some((interface, mut packet)) = self.sends.pop_front() {
+            match &mut packet.trail {
+                Some(trail) => trail.place = Place::Leaving(interface),
+                None => {
+                    packet.trail =
+                        Some(self.monitor.enter(interface, &packet, None, self.outlet.now))
+                }
+            }
             let attachment = &mut self.attachments[interface];
-            let medium = attachment.medium;
+            let medium = attachment.entry();
             attachment.send(packet, &mut self.media, &mut self.outlet);
             self.rebook(medium);
         }
+        while let Some((flow, time)) = self.restarts.pop() {
+            self.flow_agenda.book(flow, time);
+        }
+        self.note_losses();
         result
     }
 
@@ -290,6 +319,10 @@ impl World {
         &self.flows
     }
 
+    pub fn monitor(&self) -> &Monitor {
+        &self.monitor
+    }
+
     pub fn interface_status(
         &self,
         interface: InterfaceId,
@@ -300,20 +333,20 @@ impl World {
 }
 
 impl Attachment {
+    /// The medium that its packets go to first.
+    fn entry(&self) -> MediumId {
+        self.shaper.unwrap_or(self.medium)
+    }
+
+    /// Takes a packet that has its trail.
+    #[inline]
     fn send(&mut self, packet: Packet, media: &mut Media, outlet: &mut Outlet) {
+        if !self.is_up {
+            return outlet.ledger.count_loss(packet.trail, DropCause::LinkDown);
+        }
         self.counts.sent_packets += 1;
         self.counts.sent_bytes += packet.len() as u64;
         outlet.foreground_change += i64::from(!packet.background);
-        media[self.medium].send(self.port, packet, outlet);
+        media[self.entry()].send(self.port, packet, outlet);
     }
-}
-
-/// Enters a new packet in the books. False, and it is dropped, if the byte budget is spent.
-fn admit(ledger: &mut Ledger, pool: &Pool, budget: u64) -> bool {
-    let held = pool.lent_bytes() as u64 + ledger.open() * size_of::<(Time, Packet)>() as u64;
-    ledger.entered += 1;
-    if held > budget {
-        ledger.count_drop(crate::wire::DropCause::MemoryLimit);
-    }
-    held <= budget
 }

@@ -1,9 +1,9 @@
 //! Drives simulated flows: by the clock, or by the room in their sender's queue.
 
-use super::{Attachment, World, admit};
+use super::World;
 use crate::engine::{InterfaceId, Span, Time};
 use crate::media::{Offer, Room};
-use crate::node::traffic::{FlowId, FlowPlan};
+use crate::node::traffic::{FlowId, FlowPlan, Pattern};
 use crate::scenario::first_limit;
 
 /// How long a saturating flow rests when its packets go nowhere.
@@ -33,7 +33,14 @@ impl World {
         if flow.is_over(now) {
             return;
         }
-        let interval = match flow.plan.pattern.interval(&mut flow.rate_carry) {
+        let resumes_at = flow.resumes_at(now);
+        if resumes_at > now {
+            return self.flow_agenda.book(id, resumes_at);
+        } else if let FlowPlan { from, pattern: Pattern::Tcp { .. }, .. } = flow.plan {
+            let is_background = self.is_background(id);
+            return self.with_node(from, |node, context| node.connect(id, is_background, context));
+        }
+        let interval = match flow.next_interval() {
             Some(interval) => interval,
             None => match first_limit(&flow.plan, &self.plan.topology, &self.models) {
                 Some((0, _)) => {
@@ -73,22 +80,28 @@ impl World {
     /// Sends a packet of a saturating flow if there is room. With no queue to watch, the flow is
     /// left to the clock.
     fn feed(&mut self, id: FlowId, interface: InterfaceId) -> Room {
-        let (now, flow) = (self.now(), &self.flows.all[id]);
+        let (now, flow) = (self.now(), &mut self.flows.all[id]);
         let limit = first_limit(&flow.plan, &self.plan.topology, &self.models);
-        let (Some((0, rate)), false) = (limit, flow.is_over(now)) else {
+        let (Some((0, rate)), false) = (limit, flow.is_over(now) || flow.resumes_at(now) > now)
+        else {
             self.flow_agenda.book(id, now);
             return Room::NoQueue;
         };
         let FlowPlan { from, envelope, dscp, .. } = flow.plan;
         let length = flow.plan.frame_length();
         let mut pause = REST;
-        if let Some(destination) =
-            self.with_node(from, |node, context| node.next_mac(envelope.destination, context))
+        if let Some((exit, destination)) =
+            self.with_node(from, |node, context| node.next_exit(envelope.destination, context))
         {
-            let Attachment { medium, port, .. } = self.attachments[interface];
-            match self.media[medium]
-                .poll_room(port, &Offer { interface, destination, dscp, length })
-            {
+            let (attachment, offer) =
+                (&self.attachments[interface], Offer { interface, destination, dscp, length });
+            // Its route may have changed.
+            let room = if exit == interface {
+                self.media[attachment.entry()].poll_room(attachment.port, &offer)
+            } else {
+                Room::NoQueue
+            };
+            match room {
                 Room::Yes if self.send_packet(id) => return Room::Yes,
                 Room::NoQueue if self.send_packet(id) => pause = rate.time_for(length, &mut 0),
                 Room::Yes | Room::NoQueue => {}
@@ -102,9 +115,9 @@ impl World {
     /// False if the packet was dropped on the spot.
     fn send_packet(&mut self, id: FlowId) -> bool {
         let dropped_before = self.ledger().dropped();
-        let mut packet = self.flows.next_packet(id, self.outlet.now, &self.pool);
+        let mut packet = self.flows.next_packet(id, self.outlet.now, &self.outlet.pool);
         packet.background = self.is_background(id);
-        if admit(&mut self.outlet.ledger, &self.pool, self.plan.memory) {
+        if self.outlet.ledger.admit(&self.outlet.pool, self.plan.memory) {
             let plan = &self.flows.all[id].plan;
             let (from, destination) = (plan.from, plan.envelope.destination);
             self.with_node(from, |node, context| node.originate(destination, packet, context));

@@ -3,6 +3,7 @@
 
 mod attachments;
 mod frames;
+mod internet;
 mod lifecycle;
 mod sandbox;
 mod timing;

@@ -2,12 +2,16 @@
 
 mod bianchi;
 mod internet;
+mod queues_reference;
 mod reference_row;
+mod routing;
+mod tcp;
 mod wifi_behaviour;
 mod wifi_features;
 mod wifi_random;
 mod wifi_reference;
 mod wifi_roaming;
+mod wires;
 
 use airtap::{RadioReport, Report, Scenario, Simulation};
 

@@ -1,4 +1,4 @@
-//! A row of a table in `tests/reference/wifi`, and the scenario that it was measured in.
+//! A row of a table in `tests/reference`, and for Wi-Fi the scenario that it was measured in.
 
 use std::collections::BTreeMap;
 
@@ -7,7 +7,11 @@ pub const LOAD_START_S: f64 = 0.8;
 pub struct Row(BTreeMap<String, String>);
 
 pub fn rows(table: &str, expected_count: usize) -> Vec<Row> {
-    let path = format!("{}/tests/reference/wifi/{table}.csv", env!("CARGO_MANIFEST_DIR"));
+    rows_in("wifi", table, expected_count)
+}
+
+pub fn rows_in(folder: &str, table: &str, expected_count: usize) -> Vec<Row> {
+    let path = format!("{}/tests/reference/{folder}/{table}.csv", env!("CARGO_MANIFEST_DIR"));
     let rows: Vec<Row> =
         csv::Reader::from_path(path).unwrap().deserialize().map(|row| Row(row.unwrap())).collect();
     assert_eq!(rows.len(), expected_count);

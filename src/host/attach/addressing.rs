@@ -11,7 +11,7 @@ use super::{Slot, Visit};
 use crate::engine::{InterfaceId, NodeId};
 use crate::host::namespace::Inside;
 use crate::host::{HostError, Step};
-use crate::node::{Route, Topology};
+use crate::node::{Route, RoutingMode, Topology};
 use crate::scenario::Home;
 
 /// Where several nodes share a namespace, each one's routes get this plus the node's number.
@@ -42,8 +42,15 @@ pub(in crate::host) fn prepare_own_host(inside: &Inside, forwards: bool) -> Resu
     inside.netlink.change_link("lo", |link| link.up()).step("bring lo up")
 }
 
+fn is_configured(slot: &Slot, visit: &Visit<'_>) -> bool {
+    visit.shared.plan.topology.interfaces[slot.interface].is_configured
+}
+
 /// Before it comes up.
-pub(super) fn tune_device(name: &str, visit: &Visit<'_>) {
+pub(super) fn tune_device(name: &str, slot: &Slot, visit: &Visit<'_>) {
+    if !is_configured(slot, visit) {
+        visit.inside.tune(name, &[("ipv6", "router_solicitations", "-1")]);
+    }
     visit.inside.tune(name, &[("ipv6", "keep_addr_on_down", "1")]);
     if *visit.home != Home::Own {
         // A router in the simulation must not become the machine's.
@@ -60,7 +67,7 @@ pub(super) fn tune_device(name: &str, visit: &Visit<'_>) {
 pub(super) fn check_for_clashes(slot: &Slot, visit: &mut Visit<'_>) -> Result<(), HostError> {
     let (plan, home) = (&visit.shared.plan, visit.home);
     let (topology, network) = (&plan.topology, plan.topology.network_of(slot.interface));
-    if *home == Home::Own {
+    if *home == Home::Own || !is_configured(slot, visit) {
         return Ok(());
     }
     for subnet in topology.segments[network.segment].subnets.iter() {
@@ -110,7 +117,8 @@ fn is_usable(address: IpAddr, slot: &Slot, inside: &Inside) -> bool {
 
 pub(super) fn add_addresses(slot: &Slot, index: u32, visit: &Visit<'_>) -> Result<(), HostError> {
     let addresses = visit.shared.plan.topology.interfaces[slot.interface].addresses;
-    let addresses = addresses.iter().flat_map(|both| both.iter());
+    let addresses =
+        addresses.iter().filter(|_| is_configured(slot, visit)).flat_map(|both| both.iter());
     for address in addresses.filter(|address| is_usable(address.addr(), slot, visit.inside)) {
         visit
             .inside
@@ -145,7 +153,10 @@ fn routes_by(slot: &Slot, visit: &Visit<'_>) -> Vec<(IpNet, IpAddr)> {
     // Two forwarding hosts with default routes to each other would pass a stray packet to and fro.
     let has_default = *visit.home == Home::Own && !topology.nodes[node].forwards;
     let routes = routes(topology, node, has_default).into_iter();
-    routes.filter(|route| route.2 == slot.interface).map(|route| (route.0, route.1)).collect()
+    routes
+        .filter(|route| route.2 == slot.interface && is_configured(slot, visit))
+        .map(|route| (route.0, route.1))
+        .collect()
 }
 
 /// Subnet, gateway and interface. The gateway to the most subnets is the default route.
@@ -155,7 +166,12 @@ fn routes(
     has_default: bool,
 ) -> Vec<(IpNet, IpAddr, InterfaceId)> {
     let mut behind: BTreeMap<(InterfaceId, InterfaceId), Vec<IpNet>> = BTreeMap::new();
-    for (segment, route) in topology.routes(node).iter() {
+    let duties = &topology.duties[node];
+    let has_default =
+        has_default && duties.routes.iter().all(|route| route.subnet.prefix_len() > 0);
+    for (segment, route) in
+        topology.routes(node).iter().filter(|_| duties.routing == RoutingMode::Shortest)
+    {
         if let Some(Route { interface, gateway: Some(gateway), .. }) = *route {
             behind
                 .entry((gateway, interface))
@@ -175,5 +191,9 @@ fn routes(
         };
         subnets.into_iter().filter_map(route)
     };
-    behind.into_iter().flat_map(routes_of).collect()
+    let given = duties.routes.iter().map(|route| (route.subnet, route.gateway, route.interface));
+    let is_overridden = |subnet: IpNet| duties.routes.iter().any(|route| route.subnet == subnet);
+    given
+        .chain(behind.into_iter().flat_map(routes_of).filter(|route| !is_overridden(route.0)))
+        .collect()
 }

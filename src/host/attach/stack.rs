@@ -34,7 +34,7 @@ pub(super) fn install(slot: &mut Slot, visit: &mut Visit<'_>) -> Result<Stack, H
     }
     addressing::check_for_clashes(slot, visit)?;
     let (plug, Link { index, name, .. }) = Plug::create(slot, &slot.device.name, visit)?;
-    addressing::tune_device(&name, visit);
+    addressing::tune_device(&name, slot, visit);
     let mac = visit.shared.plan.topology.interfaces[slot.interface].mac;
     let set_up = visit.inside.netlink.change_link(&name, |link| {
         let link = link.mtu(visit.mtu(slot) as u32).txqueuelen(TAP_QUEUE_LENGTH).up();

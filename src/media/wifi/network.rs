@@ -10,9 +10,11 @@ use super::estimate;
 use super::phy::{Band, Format, Standard};
 use super::rate_control::Policy;
 use super::settings::{Basics, InterfaceSettings, find_channel};
+use crate::engine::files::Files;
 use crate::engine::settings::{Problem, Section};
 use crate::engine::units::{BitRate, Bytes, Hertz};
 use crate::media::{Kind, Media, MediumId, Member, NetworkModel, Port, RadioLink, Site};
+use crate::queue::QueueSettings;
 
 pub(in crate::media) const KIND: Kind =
     Kind { name: "wifi", device_prefix: "wlan", live_keys: &[], read };
@@ -86,6 +88,7 @@ struct MemberKeys {
 fn read(
     network: &mut Section<'_>,
     members: &mut [Section<'_>],
+    _files: &Files,
 ) -> Result<Arc<dyn NetworkModel>, Problem> {
     let keys: NetworkKeys = network.read()?;
     let member_keys =
@@ -277,6 +280,10 @@ impl NetworkModel for Network {
 
     fn capacity(&self, member: usize) -> Option<BitRate> {
         Some(self.members[member].top_rate)
+    }
+
+    fn queue(&self, member: usize) -> QueueSettings {
+        self.members[member].queue
     }
 
     fn separate_members(&self, is_bridge_port: &dyn Fn(usize) -> bool) -> &[usize] {

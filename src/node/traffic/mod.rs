@@ -1,23 +1,30 @@
-//! Simulated UDP and ping flows: their packets, and the count of what arrives.
+//! Simulated flows: their packets, and the count of what arrives.
 //!
-//! A packet carries its flow's number and its time of sending in the open, so a flow may pass
+//! A datagram carries its flow's number and its time of sending in the open, so a flow may pass
 //! through a real host, or end at one.
 
+mod programs;
 mod settings;
+mod web;
 
-use crate::engine::{Arena, InterfaceId, NodeId, Span, SpanHistogram, Time, typed_index};
+use std::net::SocketAddr;
+
+use super::tcp::Tally;
+use crate::engine::{Arena, InterfaceId, NodeId, Random, Span, SpanHistogram, Time, typed_index};
 use crate::wire::icmp::Echo;
 use crate::wire::ip::{self, Envelope, Header};
 use crate::wire::udp::Datagram;
 use crate::wire::{Buffer, Packet, Pool, ethernet};
-pub(crate) use settings::{Dscp, Pattern};
+pub(super) use programs::{DISCARD_PORT, Program, Stream};
+pub(super) use settings::ECHO_PORT;
+use settings::Spread;
+pub(crate) use settings::{Pattern, Transfer};
 
 typed_index!(
     /// A flow, in the order of the scenario with groups expanded.
     FlowId
 );
 
-/// A flow's source port, or its echo identifier, is this plus its number.
 const FIRST_LABEL: u16 = 1024;
 pub(crate) const MOST_FLOWS: usize = 60_000;
 
@@ -34,7 +41,7 @@ pub(crate) struct FlowPlan {
     /// Added to the start, so that flows do not send in step.
     pub stagger: Span,
     pub stop: Time,
-    /// The interfaces that its packets leave by.
+    /// The interfaces that its packets leave by, on the shortest path.
     pub path: Vec<InterfaceId>,
 }
 
@@ -44,8 +51,12 @@ pub(crate) struct FlowCounts {
     pub sent_packets: u64,
     pub received_packets: u64,
     pub received_bytes: u64,
-    /// One way for UDP, there and back for ping.
+    pub retransmissions: u64,
+    /// One way for UDP, and else there and back.
     pub delays: SpanHistogram,
+    /// Of a transfer with a size.
+    pub completion: Option<Span>,
+    pub page_loads: Option<Box<SpanHistogram>>,
 }
 
 #[derive(Debug)]
@@ -53,14 +64,31 @@ pub(crate) struct Flow {
     pub plan: FlowPlan,
     pub counts: FlowCounts,
     pub rate_carry: u64,
+    started_at: Time,
     packets_made: u64,
+    /// The spell of sending that it is in, or that comes next.
+    spell: std::ops::Range<Time>,
+    /// Over TCP, with the warm-up.
+    delivered_bytes: u64,
+    /// The size of the object that its browser has asked for.
+    requested_bytes: u64,
+    draws: Random,
 }
 
 #[derive(Debug)]
 pub(crate) struct Flows {
     pub all: Arena<FlowId, Flow>,
     counted_from: Time,
-    zeros: Buffer,
+    /// A NAT may have changed a packet's addresses.
+    may_be_translated: bool,
+    pub(super) zeros: Buffer,
+}
+
+impl FlowId {
+    /// Its source port, or its echo identifier.
+    pub(super) fn label(self) -> u16 {
+        FIRST_LABEL + usize::from(self) as u16
+    }
 }
 
 impl FlowPlan {
@@ -72,72 +100,143 @@ impl FlowPlan {
 impl Flow {
     pub fn is_over(&self, now: Time) -> bool {
         now >= self.plan.stop
+            || self.counts.completion.is_some()
             || matches!(self.plan.pattern, Pattern::Ping { count, .. } if self.packets_made >= count)
+    }
+
+    fn vary(&mut self, mean: Span, spread: Spread) -> Span {
+        if spread == Spread::Exponential { self.draws.exponential(mean) } else { mean }
+    }
+
+    /// When it may next send: now, or after a silence.
+    pub fn resumes_at(&mut self, now: Time) -> Time {
+        self.started_at = self.started_at.min(now);
+        let Pattern::Udp { spells: Some(spells), .. } = self.plan.pattern else {
+            return now;
+        };
+        while self.spell.end <= now {
+            let start = if self.spell.end == Time::ZERO {
+                now
+            } else {
+                self.spell.end + self.vary(spells.off, spells.spread)
+            };
+            self.spell = start..start + self.vary(spells.on, spells.spread);
+        }
+        self.spell.start.max(now)
+    }
+
+    /// The time to its next packet; `None` if the network sets its pace.
+    pub fn next_interval(&mut self) -> Option<Span> {
+        let mean = self.plan.pattern.interval(&mut self.rate_carry)?;
+        Some(if let Pattern::Udp { arrivals, .. } = self.plan.pattern {
+            self.vary(mean, arrivals)
+        } else {
+            mean
+        })
     }
 }
 
 impl Flows {
-    pub fn new(plans: &[FlowPlan], counted_from: Time, pool: &Pool) -> Self {
-        let flow = |plan: &FlowPlan| Flow {
+    pub fn new(
+        plans: &[FlowPlan],
+        counted_from: Time,
+        seed: u64,
+        may_be_translated: bool,
+        pool: &Pool,
+    ) -> Self {
+        let flow = |(number, plan): (usize, &FlowPlan)| Flow {
             plan: plan.clone(),
             counts: FlowCounts::default(),
             rate_carry: 0,
+            started_at: Time::NEVER,
             packets_made: 0,
+            spell: Time::ZERO..Time::ZERO,
+            delivered_bytes: 0,
+            requested_bytes: 0,
+            draws: Random::new(seed, &number.to_string(), "traffic"),
         };
-        Self { all: plans.iter().map(flow).collect(), counted_from, zeros: pool.zeros() }
+        Self {
+            all: plans.iter().enumerate().map(flow).collect(),
+            counted_from,
+            may_be_translated,
+            zeros: pool.zeros(),
+        }
     }
 
+    /// Of a flow that is not TCP.
     pub fn next_packet(&mut self, id: FlowId, now: Time, pool: &Pool) -> Packet {
         let flow = &mut self.all[id];
         flow.packets_made += 1;
         flow.counts.sent_packets += u64::from(now >= self.counted_from);
-        let (label, stamp) =
-            (FIRST_LABEL + usize::from(id) as u16, now.since_start().as_nanos().to_be_bytes());
+        let stamp = now.since_start().as_nanos().to_be_bytes();
         let mut packet = match flow.plan.pattern {
-            Pattern::Udp { size, port, .. } => {
-                let datagram =
-                    Datagram { source_port: label, destination_port: port, payload_length: size };
+            Pattern::Udp { size, port, .. } | Pattern::Ping { size, port: Some(port), .. } => {
+                let datagram = Datagram {
+                    source_port: id.label(),
+                    destination_port: port,
+                    payload_length: size,
+                };
                 datagram.to_packet(&flow.plan.envelope, stamp, &self.zeros)
             }
             Pattern::Ping { size, .. } => {
                 let mut data = stamp.to_vec();
                 data.resize(size, 0);
-                let echo =
-                    Echo { identifier: label, sequence: flow.packets_made as u16, data: &data };
+                let echo = Echo {
+                    identifier: id.label(),
+                    sequence: flow.packets_made as u16,
+                    data: &data,
+                };
                 Packet::copy_of(&echo.request(&flow.plan.envelope), pool)
             }
+            Pattern::Tcp { .. } => unreachable!("a connection makes its own packets"),
         };
         if flow.plan.dscp != 0 {
-            ip::set_dscp(&mut packet, flow.plan.dscp);
+            ip::set_traffic_class(&mut packet, flow.plan.dscp << 2);
         }
         packet
     }
 
-    fn labelled(&self, label: u16) -> Option<(FlowId, &FlowPlan)> {
-        let index = Some(usize::from(label.checked_sub(FIRST_LABEL)?))
+    /// The flow whose near end this is.
+    fn sent_from(&self, end: SocketAddr) -> Option<(FlowId, &FlowPlan)> {
+        let index = Some(usize::from(end.port().checked_sub(FIRST_LABEL)?))
             .filter(|&index| index < self.all.len())?;
-        Some((index.into(), &self.all[index.into()].plan))
+        let plan = &self.all[index.into()].plan;
+        (plan.envelope.source == end.ip() || self.may_be_translated).then_some((index.into(), plan))
     }
 
-    /// Counts a packet that reached its destination. False if it belongs to no UDP flow.
+    /// Counts a datagram that has reached its destination, if it is of a UDP flow or the answer to
+    /// an echo. False if it is neither.
     pub fn receive_datagram(&mut self, header: &Header, packet: &Packet, now: Time) -> bool {
         let Some((datagram, opening)) = Datagram::parse(header, packet.head()) else {
             return false;
         };
-        let flow = self.labelled(datagram.source_port).filter(|(_, plan)| {
-            (plan.envelope.source, plan.envelope.destination) == (header.source, header.destination)
-                && matches!(plan.pattern, Pattern::Udp { port, .. } if port == datagram.destination_port)
+        let Datagram { source_port, destination_port, payload_length } = datagram;
+        let there = self.sent_from(SocketAddr::new(header.source, source_port)).filter(|(_, plan)| {
+            let is_its_end = |port| (plan.envelope.destination, port) == (header.destination, destination_port) || self.may_be_translated;
+            matches!(plan.pattern, Pattern::Udp { port, size, .. } if size == payload_length && is_its_end(port))
         });
-        flow.map(|(id, _)| id)
-            .map(|id| self.count_arrival(id, datagram.payload_length, opening, now))
+        let back = || {
+            self.sent_from(SocketAddr::new(header.destination, destination_port)).filter(|(_, plan)| {
+                plan.envelope.destination == header.source && matches!(plan.pattern, Pattern::Ping { port, .. } if port == Some(source_port))
+            })
+        };
+        there
+            .or_else(back)
+            .map(|(id, _)| id)
+            .map(|id| self.count_arrival(id, payload_length, opening, now))
             .is_some()
     }
 
+    /// Whether a datagram is the request of an echo flow.
+    pub(super) fn asks_for_echo(&self, source: SocketAddr, port: u16) -> bool {
+        self.sent_from(source).is_some_and(|(_, plan)| matches!(plan.pattern, Pattern::Ping { port: own, .. } if own == Some(port)))
+    }
+
     pub(super) fn receive_echo(&mut self, reply: &Envelope, echo: &Echo<'_>, now: Time) {
-        if let Some((id, plan)) = self.labelled(echo.identifier)
-            && (plan.envelope.source, plan.envelope.destination)
-                == (reply.destination, reply.source)
-            && matches!(plan.pattern, Pattern::Ping { .. })
+        if let Some((id, plan)) =
+            self.sent_from(SocketAddr::new(reply.destination, echo.identifier))
+            && plan.envelope.destination == reply.source
+            && matches!(plan.pattern, Pattern::Ping { port: None, .. })
         {
             self.count_arrival(id, echo.data.len(), echo.data, now);
         }
@@ -152,6 +251,19 @@ impl Flows {
         counts.received_bytes += bytes as u64;
         if let Some(stamp) = opening.first_chunk() {
             counts.delays.record(now - Time::after_start(Span::nanos(u64::from_be_bytes(*stamp))));
+        }
+    }
+
+    /// What TCP's sender has done, and has had acknowledged.
+    fn count_tally(&mut self, id: FlowId, tally: &Tally, now: Time) {
+        let Flow { counts, delivered_bytes, .. } = &mut self.all[id];
+        *delivered_bytes += tally.delivered_bytes;
+        if now >= self.counted_from {
+            counts.sent_packets += tally.segments;
+            counts.retransmissions += tally.retransmissions;
+            counts.received_packets += tally.delivered_segments;
+            counts.received_bytes += tally.delivered_bytes;
+            tally.rtt.into_iter().for_each(|rtt| counts.delays.record(rtt));
         }
     }
 }

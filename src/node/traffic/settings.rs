@@ -4,33 +4,83 @@ use std::str::FromStr;
 
 use serde::Deserialize;
 
+use super::programs::DISCARD_PORT;
+use super::web::USUAL_READING_TIME;
 use crate::engine::Span;
 use crate::engine::settings::{Problem, Section, deserialize_from_str};
 use crate::engine::units::{BitRate, Bytes};
+use crate::node::tcp::TcpSettings;
+
+/// RFC 862.
+pub(in super::super) const ECHO_PORT: u16 = 7;
+const HTTP_PORT: u16 = 80;
+/// Far more than a run can simulate, and few enough that its time still advances.
+const MOST_PACKETS_PER_SECOND: u64 = 100_000_000;
+const SHORTEST_INTERVAL: Span = Span::micros(1);
+/// UDP's header, and ICMP's.
+const TRANSPORT_HEADER: usize = 8;
+const TYPES: [&str; 5] = ["udp", "ping", "echo", "tcp", "http"];
 
 /// What a flow sends.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Pattern {
-    Udp { pace: Pace, size: usize, port: u16 },
-    Ping { interval: Span, size: usize, count: u64 },
+    Udp {
+        pace: Pace,
+        size: usize,
+        port: u16,
+        arrivals: Spread,
+        spells: Option<Spells>,
+    },
+    /// By ICMP, or with a port by UDP.
+    Ping {
+        interval: Span,
+        size: usize,
+        count: u64,
+        port: Option<u16>,
+    },
+    Tcp {
+        transfer: Transfer,
+        port: u16,
+        settings: TcpSettings,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Pace {
-    /// Of payload, in evenly spaced packets.
+    /// Of payload.
     Constant(BitRate),
     /// Keeps the sender's queue full.
     Max,
 }
 
-/// A code point of differentiated services, by number or by name.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Dscp(pub u8);
+/// How times vary about their mean.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename = "distribution", rename_all = "lowercase")]
+pub(crate) enum Spread {
+    #[default]
+    Constant,
+    #[serde(alias = "poisson")]
+    Exponential,
+}
 
-/// Far more than a run can simulate, and few enough that its time still advances.
-const MOST_PACKETS_PER_SECOND: u64 = 100_000_000;
-/// UDP's header, and ICMP's.
-const TRANSPORT_HEADER: usize = 8;
+/// The mean times of sending and of silence.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Spells {
+    pub on: Span,
+    pub off: Span,
+    pub spread: Spread,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Transfer {
+    /// `None`: without end.
+    Bulk {
+        bytes: Option<u64>,
+    },
+    Web {
+        reading_time: Span,
+    },
+}
 
 impl FromStr for Pace {
     type Err = String;
@@ -44,32 +94,15 @@ impl FromStr for Pace {
 
 deserialize_from_str!(Pace);
 
-impl FromStr for Dscp {
-    type Err = String;
-    fn from_str(text: &str) -> Result<Self, String> {
-        // RFC 2474 section 4.2.2.1, RFC 2597 section 6, RFC 3246 section 2.7 and RFC 8622.
-        let code = match text.trim().to_ascii_lowercase().as_bytes() {
-            b"ef" => Some(46),
-            b"le" => Some(1),
-            [b'c', b's', class @ b'0'..=b'7'] => Some(8 * (class - b'0')),
-            [b'a', b'f', class @ b'1'..=b'4', drop @ b'1'..=b'3'] => {
-                Some(8 * (class - b'0') + 2 * (drop - b'0'))
-            }
-            _ => text.trim().parse().ok().filter(|&code| code < 64),
-        };
-        code.map(Self).ok_or_else(|| {
-            format!("`{text}` is not a DSCP: write 0 to 63, or EF, AF11 to AF43, CS0 to CS7 or LE")
-        })
-    }
-}
-
-deserialize_from_str!(Dscp);
-
 #[derive(Deserialize)]
 struct UdpKeys {
     rate: Pace,
     size: Option<Bytes>,
-    port: Option<u16>,
+    #[serde(default)]
+    arrivals: Spread,
+    on: Option<Span>,
+    off: Option<Span>,
+    spells: Option<Spread>,
 }
 
 #[derive(Deserialize)]
@@ -79,58 +112,134 @@ struct PingKeys {
     count: Option<u64>,
 }
 
-impl Pattern {
-    const TYPES: [&str; 2] = ["udp", "ping"];
+#[derive(Deserialize)]
+struct BulkKeys {
+    bytes: Option<Bytes>,
+    rate: Option<Pace>,
+}
 
-    /// By default a datagram fills a 1500-byte packet, behind an IP header of `ip_header` bytes.
+#[derive(Deserialize)]
+struct WebKeys {
+    reading_time: Option<Span>,
+}
+
+#[derive(Deserialize)]
+struct PortKeys {
+    port: Option<u16>,
+}
+
+fn read_port(section: &mut Section<'_>, usual: u16) -> Result<u16, Problem> {
+    let port = section.read::<PortKeys>()?.port.unwrap_or(usual);
+    if port == 0 { Err(section.problem("port", "a port is from 1 to 65535")) } else { Ok(port) }
+}
+
+/// By default a datagram fills a 1500-byte packet.
+fn read_udp(section: &mut Section<'_>, ip_header: usize) -> Result<Pattern, Problem> {
+    let UdpKeys { rate: pace, size, arrivals, on, off, spells } = section.read()?;
+    let size = size.map_or(1500 - ip_header - TRANSPORT_HEADER, |size| size.0 as usize);
+    let (key, message) = match (pace, on, off) {
+        _ if size == 0 => ("size", "a datagram has at least 1 byte of payload"),
+        (Pace::Constant(rate), ..)
+            if rate.bits_per_second() / 8 / size as u64 > MOST_PACKETS_PER_SECOND =>
+        {
+            ("rate", "this is more than 100 million packets a second")
+        }
+        (Pace::Max, ..) if section.has("arrivals") => {
+            ("arrivals", "`arrivals` needs a rate other than \"max\"")
+        }
+        (_, Some(on), _) if on < SHORTEST_INTERVAL => ("on", "a spell is at least 1 us"),
+        (_, Some(_), None) => ("on", "`on` needs `off`"),
+        (_, None, Some(_)) => ("off", "`off` needs `on`"),
+        (_, None, None) if spells.is_some() => ("spells", "`spells` needs `on` and `off`"),
+        _ => {
+            let spells =
+                on.zip(off).map(|(on, off)| Spells { on, off, spread: spells.unwrap_or_default() });
+            return Ok(Pattern::Udp {
+                pace,
+                size,
+                port: read_port(section, DISCARD_PORT)?,
+                arrivals,
+                spells,
+            });
+        }
+    };
+    Err(section.problem(key, message))
+}
+
+fn read_ping(section: &mut Section<'_>, is_udp: bool) -> Result<Pattern, Problem> {
+    let PingKeys { interval, size, count } = section.read()?;
+    let (interval, size) =
+        (interval.unwrap_or(Span::seconds(1)), size.map_or(56, |size| size.0 as usize));
+    if interval < SHORTEST_INTERVAL {
+        return Err(section.problem("interval", "the interval is at least 1 us"));
+    }
+    let port = is_udp.then(|| read_port(section, ECHO_PORT)).transpose()?;
+    Ok(Pattern::Ping { interval, size, count: count.unwrap_or(u64::MAX), port })
+}
+
+fn read_tcp(section: &mut Section<'_>, is_web: bool) -> Result<Pattern, Problem> {
+    let (transfer, usual_port) = if is_web {
+        let reading_time = section.read::<WebKeys>()?.reading_time.unwrap_or(USUAL_READING_TIME);
+        (Transfer::Web { reading_time: reading_time.max(SHORTEST_INTERVAL) }, HTTP_PORT)
+    } else {
+        let BulkKeys { bytes, rate } = section.read()?;
+        if rate.is_some_and(|rate| rate != Pace::Max) {
+            return Err(
+                section.problem("rate", "TCP finds its own rate: the only choice is \"max\"")
+            );
+        }
+        (Transfer::Bulk { bytes: bytes.map(|bytes| bytes.0) }, DISCARD_PORT)
+    };
+    Ok(Pattern::Tcp {
+        transfer,
+        port: read_port(section, usual_port)?,
+        settings: TcpSettings::read(section)?,
+    })
+}
+
+impl Pattern {
+    /// Its packets have an IP header of `ip_header` bytes.
     pub fn read(section: &mut Section<'_>, ip_header: usize) -> Result<Self, Problem> {
-        const DISCARD_PORT: u16 = 9;
-        let size_or = |size: Option<Bytes>, default| size.map_or(default, |size| size.0 as usize);
-        let pattern = if section.choice("type", &Self::TYPES, "traffic type")? == 0 {
-            let UdpKeys { rate, size, port } = section.read()?;
-            let size = size_or(size, 1500 - ip_header - TRANSPORT_HEADER);
-            Self::Udp { pace: rate, size, port: port.unwrap_or(DISCARD_PORT) }
-        } else {
-            let PingKeys { interval, size, count } = section.read()?;
-            let interval = interval.unwrap_or(Span::seconds(1));
-            Self::Ping { interval, size: size_or(size, 56), count: count.unwrap_or(u64::MAX) }
-        };
-        let (key, message) = match pattern {
-            Self::Udp { size: 0, .. } => ("size", "a datagram has at least 1 byte of payload"),
-            Self::Udp { port: 0, .. } => ("port", "a port is from 1 to 65535"),
-            Self::Udp { pace: Pace::Constant(rate), size, .. }
-                if rate.bits_per_second() / 8 / size as u64 > MOST_PACKETS_PER_SECOND =>
-            {
-                ("rate", "this is more than 100 million packets a second")
-            }
-            Self::Ping { interval, .. } if interval < Span::micros(1) => {
-                ("interval", "the interval is at least 1 us")
-            }
-            _ => return Ok(pattern),
-        };
-        Err(section.problem(key, message))
+        match TYPES[section.choice("type", &TYPES, "traffic type")?] {
+            "udp" => read_udp(section, ip_header),
+            kind @ ("ping" | "echo") => read_ping(section, kind == "echo"),
+            kind => read_tcp(section, kind == "http"),
+        }
     }
 
     pub fn type_name(&self) -> &'static str {
-        Self::TYPES[usize::from(matches!(self, Self::Ping { .. }))]
+        match self {
+            Self::Udp { .. } => "udp",
+            Self::Ping { port: None, .. } => "ping",
+            Self::Ping { .. } => "echo",
+            Self::Tcp { transfer: Transfer::Bulk { .. }, .. } => "tcp",
+            Self::Tcp { .. } => "http",
+        }
     }
 
+    /// Whether only the network holds it back.
     pub fn is_saturating(&self) -> bool {
-        matches!(self, Self::Udp { pace: Pace::Max, .. })
+        matches!(
+            self,
+            Self::Udp { pace: Pace::Max, .. }
+                | Self::Tcp { transfer: Transfer::Bulk { bytes: None }, .. }
+        )
     }
 
-    /// The bytes of each packet after its IP header.
+    /// The bytes of each packet after its IP header. TCP's fit themselves to the path.
     pub fn transport_length(&self) -> usize {
-        let (Self::Udp { size, .. } | Self::Ping { size, .. }) = self;
-        TRANSPORT_HEADER + size
+        match self {
+            Self::Udp { size, .. } | Self::Ping { size, .. } => TRANSPORT_HEADER + size,
+            Self::Tcp { .. } => 0,
+        }
     }
 
-    /// The time between packets, with `carry` as for [`BitRate::time_for`]; `None` at `"max"`.
+    /// The mean time between packets, with `carry` as for [`BitRate::time_for`], if it has one.
     pub fn interval(&self, carry: &mut u64) -> Option<Span> {
         match *self {
             Self::Udp { pace: Pace::Constant(rate), size, .. } => Some(rate.time_for(size, carry)),
-            Self::Udp { pace: Pace::Max, .. } => None,
             Self::Ping { interval, .. } => Some(interval),
+            _ => None,
         }
     }
 }

@@ -3,6 +3,8 @@
 mod frames;
 mod ring;
 mod router;
+mod services;
+mod switch;
 mod wifi;
 
 use std::sync::Arc;

@@ -17,7 +17,7 @@ const ROUTER: [u8; 4] = [10, 1, 0, 2];
 const B: [u8; 4] = [10, 2, 0, 2];
 
 impl Bench {
-    fn to_router(&self, ether_type: [u8; 2], payload: &[u8]) -> Vec<u8> {
+    pub(super) fn to_router(&self, ether_type: [u8; 2], payload: &[u8]) -> Vec<u8> {
         [&self.mac("router").octets()[..], &self.mac("a").octets(), &ether_type, payload].concat()
     }
 

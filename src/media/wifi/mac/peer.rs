@@ -3,12 +3,13 @@
 use super::flow::Flow;
 use super::reorder::Reorder;
 use super::{Category, Target, Terms, Tid};
+use crate::engine::Time;
 use crate::engine::units::BitRate;
-use crate::engine::{Span, Time};
 use crate::media::Outlet;
+use crate::media::transmit_queue::TransmitQueue;
 use crate::media::wifi::phy::Mode;
 use crate::media::wifi::rate_control::RateControl;
-use crate::queue::Limit;
+use crate::queue::{Drain, QueueSettings};
 use crate::wire::{DropCause, MacAddr};
 
 pub(super) struct Peer {
@@ -27,7 +28,8 @@ pub(super) struct Peer {
     pub deficits: [i64; Category::ALL.len()],
     /// A moving average of the rate in bit/s, by which queues are sized unless they are set.
     typical_rate: u64,
-    set_limit: Option<Limit>,
+    queue: QueueSettings,
+    queue_seed: u64,
     flows: [Option<Box<Flow>>; Tid::COUNT],
     /// For what it sends to this station.
     reorders: [Option<Box<Reorder>>; Tid::COUNT],
@@ -38,7 +40,7 @@ impl Peer {
         target: Target,
         terms: Terms,
         rate_control: Box<dyn RateControl>,
-        set_limit: Option<Limit>,
+        (queue, queue_seed): (QueueSettings, u64),
     ) -> Self {
         Self {
             target,
@@ -50,7 +52,8 @@ impl Peer {
             silence: None,
             latest_mode: None,
             deficits: Default::default(),
-            set_limit,
+            queue,
+            queue_seed,
             flows: Default::default(),
             reorders: Default::default(),
         }
@@ -60,16 +63,15 @@ impl Peer {
     pub fn succeed(&mut self, mut old: Peer, outlet: &mut Outlet) {
         old.discard_reordered(outlet);
         self.flows = old.flows;
-        let limit = self.limit();
+        let drain = self.drain();
         for flow in self.flows.iter_mut().flatten() {
             flow.restart();
-            flow.queue.fifo.limit = limit;
+            flow.queue.reconfigure(&self.queue, drain);
         }
     }
 
-    fn limit(&self) -> Limit {
-        let sized = || Limit::sized_for(BitRate::new(self.typical_rate), Span::ZERO);
-        self.set_limit.unwrap_or_else(sized)
+    fn drain(&self) -> Drain {
+        Drain { is_bursty: true, ..Drain::at(BitRate::new(self.typical_rate)) }
     }
 
     pub fn tid_of(&self, dscp: u8) -> Tid {
@@ -79,7 +81,11 @@ impl Peer {
     #[inline]
     pub fn flow(&mut self, tid: Tid) -> &mut Flow {
         if self.flows[tid.index()].is_none() {
-            self.flows[tid.index()] = Some(Box::new(Flow::new(self.limit())));
+            self.flows[tid.index()] = Some(Box::new(Flow::new(TransmitQueue::new(
+                &self.queue,
+                self.drain(),
+                self.queue_seed ^ tid.index() as u64,
+            ))));
         }
         self.flows[tid.index()].as_mut().expect("it has just been made")
     }
@@ -99,7 +105,8 @@ impl Peer {
         let rate = mode.bit_rate().bits_per_second();
         if rate != self.typical_rate {
             self.typical_rate = (7 * self.typical_rate + rate) / 8;
-            self.flow(tid).queue.fifo.limit = self.limit();
+            let (settings, drain) = (self.queue, self.drain());
+            self.flow(tid).queue.reconfigure(&settings, drain);
         }
     }
 

@@ -63,6 +63,7 @@ pub(in super::super) struct Station {
     pub counts: Counts,
     pub(super) ssid_length: usize,
     first_member: usize,
+    queue_seed: u64,
     /// The group address, then the network's members in order; a client has only its AP.
     pub(super) peers: Vec<Option<Box<Peer>>>,
     pub(super) schedulers: [Scheduler; Category::ALL.len()],
@@ -88,10 +89,11 @@ impl Station {
         role: Role,
         radio: RadioId,
     ) -> Self {
+        let queue_seed = Random::new(site.seed, &site.entity(member), "queue").up_to(u64::MAX);
         let stand_in = || {
             let terms = Terms::for_all(&settings);
             let control = Policy::Default.start(&terms.ladder, 0.0);
-            Peer::new(Target::Everyone(site.network), terms, control, settings.queue)
+            Peer::new(Target::Everyone(site.network), terms, control, (settings.queue, queue_seed))
         };
         // A client's packets may have to wait before it has an AP.
         let count = if matches!(role, Role::Client(_)) { OWN_AP } else { GROUP } + 1;
@@ -106,6 +108,7 @@ impl Station {
             counts: Counts::default(),
             ssid_length: site.name.len(),
             first_member: usize::from(id) - member,
+            queue_seed,
             peers: (0..count).map(|_| Some(Box::new(stand_in()))).collect(),
             schedulers: Category::ALL.map(|category| Scheduler::new(settings.scheduler, category)),
             management: ManagementQueue::default(),
@@ -161,7 +164,12 @@ impl Station {
         let target = Target::Station(other.id);
         let terms = Terms::between(&self.settings, &other.settings);
         let control = self.settings.rate_control.start(&terms.ladder, sinr);
-        let mut peer = Peer::new(target, terms, control, self.settings.queue);
+        let mut peer = Peer::new(
+            target,
+            terms,
+            control,
+            (self.settings.queue, self.queue_seed ^ (usize::from(other.id) as u64) << 8),
+        );
         peer.implied_destination = (!other.is_ap()).then_some(other.mac);
         let place = self.place_of(target);
         if self.client().is_none() {
@@ -203,10 +211,9 @@ impl Station {
         let place = self.place_of(to);
         let peer = self.peers[place].as_mut().expect("the receiver is known");
         let tid = peer.tid_of(ip::dscp(packet.head()));
-        let was_idle =
-            peer.flow(tid).queue.fifo.is_empty() && peer.oldest(tid.category()).is_none();
+        let was_idle = peer.flow(tid).queue.is_empty() && peer.oldest(tid.category()).is_none();
         peer.flow(tid).queue.push(packet, outlet);
-        if was_idle {
+        if was_idle && !peer.flow(tid).queue.is_empty() {
             self.schedulers[tid.category() as usize].admit(place);
         }
     }

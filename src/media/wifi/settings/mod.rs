@@ -14,7 +14,7 @@ use super::rate_control::Policy;
 use crate::engine::Span;
 use crate::engine::settings::{Entry, Problem, Section};
 use crate::engine::units::{BitRate, Dbm, Decibels, from_decibels};
-use crate::queue::Limit;
+use crate::queue::QueueSettings;
 use crate::radio::Propagation;
 use keys::Keys;
 pub(super) use radio::find_channel;
@@ -46,8 +46,7 @@ pub(super) struct InterfaceSettings {
     pub max_ampdu: u32,
     pub max_amsdu: u32,
     pub fragmentation_threshold: Option<u32>,
-    /// `None`: sized for the rate.
-    pub queue: Option<Limit>,
+    pub queue: QueueSettings,
     pub scheduler: Discipline,
     pub scan: Scan,
     pub roaming: Roaming,
@@ -77,7 +76,6 @@ struct PlainKeys {
     preamble_threshold: Dbm,
     energy_threshold: Dbm,
     capture: Option<Decibels>,
-    queue: Option<Limit>,
     retry_limit: u8,
     lifetime: Span,
     scheduler: Discipline,
@@ -98,7 +96,6 @@ impl Default for PlainKeys {
             preamble_threshold: Dbm(-82.0),
             energy_threshold: Dbm(-62.0),
             capture: None,
-            queue: None,
             // dot11ShortRetryLimit (annex C) counts the first attempt too; ns-3 does not.
             retry_limit: 7,
             lifetime: Span::nanos(u64::MAX),
@@ -158,7 +155,7 @@ impl InterfaceSettings {
             max_ampdu,
             max_amsdu,
             fragmentation_threshold,
-            queue: plain.queue,
+            queue: QueueSettings::read(keys.section, defaults)?,
             scheduler: plain.scheduler,
             scan: plain.scan,
             roaming: Roaming {

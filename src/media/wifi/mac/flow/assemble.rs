@@ -98,10 +98,11 @@ impl Flow {
         outlet: &mut Outlet,
     ) -> bool {
         let (arrival, header_bytes, mut body_bytes) = loop {
-            let Some((arrival, packet)) = self.queue.fifo.front() else {
+            let now = outlet.now;
+            let Some((arrival, packet)) = self.queue.front(outlet) else {
                 return false;
             };
-            if outlet.now - *arrival < limits.lifetime {
+            if now - *arrival < limits.lifetime {
                 break (*arrival, limits.header_for(packet), msdu_bytes(packet.len()));
             }
             if let Some((_, packet)) = self.queue.pop(outlet) {
@@ -117,7 +118,8 @@ impl Flow {
         let mut amsdu_bytes = SUBFRAME_HEADER + body_bytes;
         loop {
             self.packets.push_back(self.queue.pop(outlet).map(|(_, packet)| packet));
-            let Some((_, next)) = self.queue.fifo.front().filter(|_| amsdu_bytes < amsdu_limit)
+            let Some((_, next)) =
+                (amsdu_bytes < amsdu_limit).then(|| self.queue.front(outlet)).flatten()
             else {
                 break;
             };

@@ -14,7 +14,6 @@ use crate::engine::{Span, Time};
 use crate::media::Outlet;
 use crate::media::transmit_queue::TransmitQueue;
 use crate::media::wifi::settings::InterfaceSettings;
-use crate::queue::Limit;
 use crate::wire::{DropCause, Packet};
 pub(super) use assemble::{Limits, Psdu};
 
@@ -107,9 +106,9 @@ impl Mpdu {
 }
 
 impl Flow {
-    pub fn new(limit: Limit) -> Self {
+    pub fn new(queue: TransmitQueue) -> Self {
         Self {
-            queue: TransmitQueue::new(limit),
+            queue,
             window: VecDeque::new(),
             start: 0,
             packets: VecDeque::new(),
@@ -129,13 +128,12 @@ impl Flow {
     pub fn oldest(&self) -> Option<Time> {
         let in_window = self.window.front().map(|mpdu| mpdu.arrival);
         let request = self.request_failures.map(|_| Time::ZERO);
-        let oldest =
-            in_window.or(request).or_else(|| self.queue.fifo.front().map(|(arrival, _)| *arrival));
+        let oldest = in_window.or(request).or_else(|| self.queue.next_arrival());
         oldest.map(|time| time.max(self.deferred_to))
     }
 
     pub fn held(&self) -> usize {
-        self.queue.fifo.len() + self.packets.iter().flatten().count()
+        self.queue.len() + self.packets.iter().flatten().count()
     }
 
     pub fn has_agreement(&self) -> bool {
@@ -324,7 +322,7 @@ impl Flow {
         while let Some(mpdu) = self.window.pop_back() {
             for _ in mpdu.packets {
                 if let Some(packet) = self.packets.pop_back().flatten() {
-                    self.queue.fifo.put_back(mpdu.arrival, packet);
+                    self.queue.put_back(mpdu.arrival, packet);
                 }
             }
         }

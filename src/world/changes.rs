@@ -1,0 +1,101 @@
+//! Changes to a running world: moves, new settings, and what goes down and comes up.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use super::{Attachment, World};
+use crate::engine::{InterfaceId, NetworkId, Random};
+use crate::media::Shaper;
+use crate::node::{Links, Node};
+use crate::scenario::{Change, Part};
+
+impl World {
+    pub(super) fn make_change(&mut self) {
+        let plan = Arc::clone(&self.plan);
+        let Some((_, change)) =
+            plan.changes.get(self.changes_made).filter(|(time, _)| *time <= self.now())
+        else {
+            return self.check_readiness();
+        };
+        self.changes_made += 1;
+        match change {
+            Change::Move(nodes, position) => {
+                for &interface in
+                    nodes.iter().flat_map(|&node| &plan.topology.nodes[node].interfaces)
+                {
+                    let Attachment { medium, port, .. } = self.attachments[interface];
+                    self.media[medium].relocate(port, *position);
+                }
+            }
+            Change::Reconfigure(network, model) => {
+                self.models[*network] = Arc::clone(model);
+                if let Some(&member) = plan.topology.networks[*network].members.first() {
+                    let medium = self.attachments[member].medium;
+                    self.media[medium].reconfigure(model.as_ref());
+                    self.rebook(medium);
+                }
+                self.configure_shapers(*network);
+            }
+            Change::SetUp(parts, is_up) => {
+                for part in parts.iter() {
+                    _ = if *is_up {
+                        self.parts_down.remove(part)
+                    } else {
+                        self.parts_down.insert(*part)
+                    };
+                }
+                self.review_links();
+            }
+        }
+    }
+
+    /// Gives each member the shaper that its `qdisc` asks for.
+    pub(super) fn configure_shapers(&mut self, network: NetworkId) {
+        let plan = Arc::clone(&self.plan);
+        for (member, &interface) in plan.topology.networks[network].members.iter().enumerate() {
+            let (settings, shaper) =
+                (self.models[network].queue(member), &mut self.attachments[interface].shaper);
+            if shaper.is_none() && settings.shaper().is_some() {
+                let entity = format!(
+                    "{}.{}",
+                    plan.topology.node_of(interface).name,
+                    plan.topology.networks[network].name
+                );
+                let seed = Random::new(plan.seed, &entity, "shaper").up_to(u64::MAX);
+                *shaper = Some(self.media.push(Box::new(Shaper::new(interface, seed))));
+                self.foreground.push(0);
+            }
+            if let Some(id) = *shaper {
+                let shaper = (self.media[id].as_mut() as &mut dyn Any).downcast_mut::<Shaper>();
+                shaper.expect("it was made as one").configure(&settings, self.outlet.now);
+                self.rebook(id);
+            }
+        }
+    }
+
+    /// An interface is down with its node and its network, and on a link with its other end.
+    fn review_links(&mut self) {
+        let plan = Arc::clone(&self.plan);
+        let topology = &plan.topology;
+        let is_off = |id: InterfaceId| {
+            let own = &topology.interfaces[id];
+            [Part::Interface(id), Part::Node(own.node), Part::Network(own.network)]
+                .iter()
+                .any(|part| self.parts_down.contains(part))
+        };
+        let is_down = |&id: &InterfaceId| match plan.kinds[topology.interfaces[id].network].name {
+            "link" => topology.network_of(id).members.iter().copied().any(is_off),
+            _ => is_off(id),
+        };
+        self.links = Links::without(topology.interfaces.ids().filter(is_down).collect(), topology);
+        for interface in topology.interfaces.ids() {
+            let is_up = self.links.is_up(interface);
+            let node = topology.interfaces[interface].node;
+            if std::mem::replace(&mut self.attachments[interface].is_up, is_up) != is_up
+                && self.nodes[node].is_some()
+            {
+                self.with_node(node, Node::review_links);
+            }
+        }
+    }
+}
