@@ -6,9 +6,13 @@
 mod peers;
 mod testbed;
 
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
 use testbed::{Emulator, Testbed};
+
+/// Each round meets other losses.
+static SEED: AtomicU32 = AtomicU32::new(1);
 
 const ROUNDS: usize = 5;
 const UNLIMITED: &str = "type = 'link'";
@@ -92,6 +96,27 @@ const COMPARISONS: &[Comparison] = &[
         ],
     },
     Comparison {
+        title: "TCP through simulated routers, Mbit/s",
+        measure: tcp_mbps,
+        contestants: &[
+            ("ten in a row", Emulator::Scenario(|| testbed::routers(10, 1))),
+            ("one link", airtap(UNLIMITED, "")),
+        ],
+    },
+    Comparison {
+        title: "A tree of 1,000 routers and two hosts ready, ms",
+        measure: |testbed| testbed.start_time.as_secs_f64() * 1e3,
+        contestants: &[("airtap", Emulator::Scenario(|| testbed::routers(1000, 3)))],
+    },
+    Comparison {
+        title: "Cubic over 50 Mbit/s, 2 x 5 ms and 0.5 % loss, Mbit/s",
+        measure: lossy_tcp_mbps,
+        contestants: &[
+            ("simulated", Emulator::Scenario(|| lossy_bottleneck(SIMULATED_SENDER))),
+            ("Linux", Emulator::Scenario(|| lossy_bottleneck(""))),
+        ],
+    },
+    Comparison {
         title: "An idle 802.11a network, % of a core",
         measure: idle_percent,
         contestants: &[("airtap", airtap(WIFI_A, "")), ("ns-3", NS3_WIFI_A)],
@@ -106,18 +131,53 @@ const COMPARISONS: &[Comparison] = &[
 const NS3_WIFI_A: Emulator =
     Emulator::Peer("ns3_tap --standard=802.11a --mode=OfdmRate54Mbps --channel={0,20,BAND_5GHZ,0}");
 
+const SIMULATED_SENDER: &str = "nodes.sender.join = 'lan'
+    nodes.sink.join = 'net'
+    traffic = [{ type = 'tcp', from = 'sender', to = 'sink' }]";
+
+fn lossy_bottleneck(traffic: &str) -> String {
+    format!(
+        "seed = {}\nwarmup = '1s'
+         networks.lan.type = 'switch'
+         networks.neck = {{ type = 'link', rate = '50Mbps', delay = '5ms' }}
+         networks.net = {{ type = 'switch', subnet = '10.99.0.0/24' }}
+         nodes.left = {{ host = true, join = 'lan' }}
+         nodes.near.join = {{ lan = {{}}, neck.loss = '0.5%' }}
+         nodes.far.join = ['neck', 'net']
+         nodes.right = {{ host = true, join = 'net' }}
+         {traffic}",
+        SEED.fetch_add(1, Ordering::Relaxed)
+    )
+}
+
+/// For 10 s: the scenario's simulated flow, or else a real one.
+fn lossy_tcp_mbps(testbed: &Testbed) -> f64 {
+    if testbed.report()["flows"][0].is_null() {
+        return iperf3_mbps(testbed, 10);
+    }
+    std::thread::sleep(Duration::from_secs(11));
+    testbed.report()["flows"][0]["goodput_bps"].as_f64().expect("the report has it") / 1e6
+}
+
 fn median(values: &mut [f64]) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
 }
 
-/// One Cubic flow for 5 s, after 1 s that is left out.
 fn tcp_mbps(testbed: &Testbed) -> f64 {
+    iperf3_mbps(testbed, 5)
+}
+
+/// One Cubic flow, after 1 s that is left out.
+fn iperf3_mbps(testbed: &Testbed, seconds: u32) -> f64 {
     testbed.on("right", "iperf3 --server --daemon --one-off");
     std::thread::sleep(Duration::from_millis(100));
     let json = testbed.on(
         "left",
-        &format!("iperf3 --client {} --congestion cubic --time 5 --omit 1 --json", testbed::RIGHT),
+        &format!(
+            "iperf3 --client {} --congestion cubic --time {seconds} --omit 1 --json",
+            testbed::RIGHT
+        ),
     );
     let result: serde_json::Value = serde_json::from_str(&json).expect("iperf3 prints JSON");
     result["end"]["sum_received"]["bits_per_second"].as_f64().expect("iperf3 measured") / 1e6

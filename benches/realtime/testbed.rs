@@ -16,6 +16,8 @@ const SIDES: [&str; 2] = ["left", "right"];
 pub enum Emulator {
     /// The keys of its one network, and the options of `airtap run`.
     Airtap { network: &'static str, options: &'static str },
+    /// A whole scenario, in which `right` has the usual address.
+    Scenario(fn() -> String),
     /// A program that joins the TAP devices `left` and `right`.
     Peer(&'static str),
 }
@@ -29,6 +31,36 @@ pub struct Testbed {
     pub start_time: Duration,
 }
 
+fn pair(network: &str) -> String {
+    let role = if network.contains("wifi") { "role = 'ap'" } else { "" };
+    format!(
+        "networks.net = {{ subnet = '10.99.0.0/24', {network} }}
+         nodes.left = {{ host = true, join = 'net' }}
+         nodes.right = {{ host = true, join.net = {{ {role} }}, position = [1, 0] }}\n"
+    )
+}
+
+/// Routers on unlimited links, each with `children` below it. `left` is above the first, and
+/// `right` below the last.
+pub fn routers(count: usize, children: usize) -> String {
+    let router = |number: usize| {
+        let below =
+            (number * children + 1..=(number + 1) * children).filter(|&child| child < count);
+        let mut links: Vec<String> = below.chain([number]).map(|to| format!("'to{to}'")).collect();
+        links.extend((number + 1 == count).then(|| "'net'".to_owned()));
+        format!(
+            "networks.to{number}.type = 'link'\nnodes.r{number}.join = [{}]\n",
+            links.join(", ")
+        )
+    };
+    format!(
+        "networks.net = {{ type = 'link', subnet = '10.99.0.0/24' }}
+         nodes.left = {{ host = true, join = 'to0' }}
+         nodes.right = {{ host = true, join.net.address = '{RIGHT}' }}\n{}",
+        (0..count).map(router).collect::<String>()
+    )
+}
+
 impl Testbed {
     pub fn start(emulator: Emulator) -> Self {
         let mut testbed = Self {
@@ -38,25 +70,20 @@ impl Testbed {
             start_time: Duration::ZERO,
         };
         match emulator {
-            Emulator::Airtap { network, options } => testbed.start_airtap(network, options),
+            Emulator::Airtap { network, options } => testbed.start_airtap(&pair(network), options),
+            Emulator::Scenario(write) => testbed.start_airtap(&write(), ""),
             Emulator::Peer(line) => testbed.start_peer(line),
         }
         testbed.on("left", &format!("ping -c2 -i0.2 -w10 {RIGHT}"));
         testbed
     }
 
-    fn start_airtap(&mut self, network: &str, options: &str) {
-        let role = if network.contains("wifi") { "role = 'ap'" } else { "" };
-        let scenario = format!(
-            "networks.net = {{ subnet = '10.99.0.0/24', {network} }}
-             nodes.left = {{ host = true, join = 'net' }}
-             nodes.right = {{ host = true, join.net = {{ {role} }}, position = [1, 0] }}"
-        );
+    fn start_airtap(&mut self, scenario: &str, options: &str) {
         fs::write(format!("{FOLDER}/scenario.toml"), scenario).expect("the folder is ours");
         let start = Instant::now();
         run(AIRTAP, &format!("run scenario.toml --detach --name {} {options}", self.name));
         self.start_time = start.elapsed();
-        self.pid = self.real_time()["pid"].as_u64().expect("the report has it") as u32;
+        self.pid = self.report()["realtime"]["pid"].as_u64().expect("the report has it") as u32;
     }
 
     /// The peer opens both devices in a namespace of its own, from which they are then moved.
@@ -90,14 +117,14 @@ impl Testbed {
         }
     }
 
-    fn real_time(&self) -> Value {
+    pub fn report(&self) -> Value {
         let report = run(AIRTAP, &format!("status --json --name {}", self.name));
-        serde_json::from_str::<Value>(&report).expect("the report is JSON")["realtime"].take()
+        serde_json::from_str::<Value>(&report).expect("the report is JSON")
     }
 
     /// airtap's verdict; a peer gives none.
     pub fn kept_up(&self) -> Option<bool> {
-        self.peer.is_none().then(|| self.real_time()["verdict"] == "ok")
+        self.peer.is_none().then(|| self.report()["realtime"]["verdict"] == "ok")
     }
 
     /// Of all the emulator's threads.

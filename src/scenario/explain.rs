@@ -3,10 +3,11 @@
 use comfy_table::{Table, presets};
 
 use super::Plan;
-use crate::engine::NodeId;
 use crate::engine::units::BitRate;
+use crate::engine::{InterfaceId, NodeId};
 use crate::media::{Prospect, RadioLink};
-use crate::node::{Addresses, Route};
+use crate::node::{Addresses, Route, RoutingMode};
+use crate::wire::ip::Protocols;
 
 /// A pinned rate at which fewer frames get through is worth a warning.
 const POOR_SUCCESS: f64 = 0.5;
@@ -94,6 +95,12 @@ pub(crate) fn explain(plan: &Plan) -> String {
             topology.nodes.ids().flat_map(|node| routes(plan, node)),
         )
         + &table(
+            ["Node", "Also does"],
+            topology.nodes.iter().flat_map(|(id, node)| {
+                services(plan, id).into_iter().map(|service| [node.name.clone(), service])
+            }),
+        )
+        + &table(
             [
                 "Radio link",
                 "Distance",
@@ -109,8 +116,41 @@ pub(crate) fn explain(plan: &Plan) -> String {
         + &table(["Flow", "Type", "Destination", "Path"], flows)
 }
 
-/// One row per gateway, with the networks behind it.
+fn services(plan: &Plan, node: NodeId) -> Vec<String> {
+    let (topology, duties) = (&plan.topology, &plan.topology.duties[node]);
+    let name = |&interface: &InterfaceId| topology.network_of(interface).name.as_str();
+    let mut lines = Vec::new();
+    lines.extend(duties.dhcp.iter().map(|on| format!("DHCP on {}", name(on))));
+    lines.extend(duties.slaac.iter().map(|on| format!("router advertisements on {}", name(on))));
+    if let Some(nat) = &duties.nat {
+        lines.push(format!("NAT towards {}", name(&nat.outside)));
+        lines.extend(nat.forwards.iter().map(|forward| {
+            let protocol = if forward.protocol == Protocols::Udp.0 { "UDP" } else { "TCP" };
+            format!("{protocol} port {} to {}", forward.port, forward.inside)
+        }));
+    }
+    lines.extend(duties.multicast.iter().map(|route| {
+        let to: Vec<&str> = route.to.iter().map(name).collect();
+        format!("{} from {} to {}", route.group, name(&route.from), to.join(", "))
+    }));
+    lines
+}
+
 fn routes(plan: &Plan, node: NodeId) -> Vec<[String; 3]> {
+    let (name, duties) = (&plan.topology.nodes[node].name, &plan.topology.duties[node]);
+    let given = duties.routes.iter().map(|route| {
+        [name.clone(), route.subnet.to_string(), format!("{} (static)", route.gateway)]
+    });
+    let others = match duties.routing {
+        RoutingMode::Shortest => shortest_routes(plan, node),
+        RoutingMode::Rip => vec![[name.clone(), "other networks".to_owned(), "RIP".to_owned()]],
+        RoutingMode::Static => Vec::new(),
+    };
+    given.chain(others).collect()
+}
+
+/// One row per gateway, with the networks behind it.
+fn shortest_routes(plan: &Plan, node: NodeId) -> Vec<[String; 3]> {
     const MOST_NAMED: usize = 6;
     let topology = &plan.topology;
     let mut behind = std::collections::BTreeMap::<_, Vec<&str>>::new();
