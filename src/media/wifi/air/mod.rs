@@ -200,6 +200,8 @@ impl Air {
         let (station, now) = (self.radios[id].station, outlet.now);
         if let Some(signal) = self.radios[id].take_arrival(now) {
             self.receive(id, &signal, outlet);
+        } else if let Some((signal, bytes)) = self.radios[id].take_portion(now) {
+            self.receive_portion(id, &signal.ppdu, bytes, outlet);
         }
         self.discard_missed_copies(station, outlet);
         self.radios[id].contend(&self.stations[station], now);

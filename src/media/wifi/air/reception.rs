@@ -23,7 +23,7 @@ impl Air {
         let has_survived = match frame.kind {
             FrameKind::Data if is_unicast && is_known => ours.receive_data(
                 theirs,
-                frame,
+                (frame, frame.bytes),
                 |bytes| radio.survives(bytes, frame),
                 &mut self.released,
             ),
@@ -48,6 +48,32 @@ impl Air {
             FrameKind::Management(kind) => self.on_management(id, kind, signal, outlet),
             _ => {}
         }
+        self.pass_on_released(id, from, outlet);
+    }
+
+    /// Takes the MPDUs that have come of an A-MPDU that is still on the air.
+    pub(super) fn receive_portion(
+        &mut self,
+        radio: RadioId,
+        frame: &Frame,
+        bytes: u32,
+        outlet: &mut Outlet,
+    ) {
+        let radio = &mut self.radios[radio];
+        let id = radio.station;
+        let [ours, theirs] = self.stations.pair_mut(id, frame.from);
+        if ours.knows(frame.from) {
+            ours.receive_data(
+                theirs,
+                (frame, bytes.min(frame.bytes - 1)),
+                |bytes| radio.survives(bytes, frame),
+                &mut self.released,
+            );
+            self.pass_on_released(id, frame.from, outlet);
+        }
+    }
+
+    fn pass_on_released(&mut self, id: StationId, from: StationId, outlet: &mut Outlet) {
         if !self.released.is_empty() {
             let mut released = std::mem::take(&mut self.released);
             released.drain(..).for_each(|packet| self.take_from_air(id, from, packet, outlet));

@@ -17,6 +17,13 @@ typed_index!(
     RadioId
 );
 
+/// The MPDUs of a long A-MPDU are passed up this often, and not all in one burst at its end.
+const PORTION: Span = Span::micros(500);
+
+fn comes_in_portions(frame: &Frame, receiver: StationId) -> bool {
+    frame.mpdus > 1 && frame.to == Target::Station(receiver)
+}
+
 pub(in super::super) struct Radio {
     pub station: StationId,
     pub network: NetworkId,
@@ -186,15 +193,27 @@ impl Radio {
     pub fn next_event(&self, now: Time) -> Time {
         let own =
             if self.deadline == Time::NEVER { self.access.next_access() } else { self.deadline };
-        let arrival = self.receiver.next_end(now, |frame| self.attends_to(frame));
-        own.min(self.responds_at).min(arrival).max(now)
+        own.min(self.responds_at).min(self.next_look(now, |frame| self.attends_to(frame))).max(now)
     }
 
-    /// When the next frame ends that may bring this station packets, at `from` or later.
+    /// When a frame may next bring this station packets, at `from` or later.
     pub fn next_release(&self, from: Time) -> Time {
-        let is_wanted =
-            |frame: &Frame| frame.kind.may_release_packets() && self.is_addressed(frame);
-        self.receiver.next_end(from - Span::nanos(1), is_wanted)
+        self.next_look(from - Span::nanos(1), |frame| {
+            frame.kind.may_release_packets() && self.is_addressed(frame)
+        })
+    }
+
+    /// The next end after `now` of a frame that is `wanted`, or of a portion of it.
+    #[inline]
+    fn next_look(&self, now: Time, wanted: impl Fn(&Frame) -> bool) -> Time {
+        self.receiver.earliest(|signal| match signal.end > now && wanted(&signal.ppdu) {
+            true if comes_in_portions(&signal.ppdu, self.station) => {
+                let past = (now - signal.start).as_nanos() / PORTION.as_nanos();
+                signal.end.min(signal.start + PORTION * (past as u32 + 1))
+            }
+            true => signal.end,
+            false => Time::NEVER,
+        })
     }
 
     /// Asks for the medium for each category that has come to have a frame. True if there was one.
@@ -213,6 +232,15 @@ impl Radio {
     pub fn take_arrival(&mut self, now: Time) -> Option<Signal<Frame>> {
         self.listen(now);
         self.inbox.take()
+    }
+
+    /// An A-MPDU for this station of which a portion ends now, and the bytes that have come.
+    pub fn take_portion(&mut self, now: Time) -> Option<(Signal<Frame>, u32)> {
+        self.receiver.read_so_far(now, |signal| {
+            let is_due = comes_in_portions(&signal.ppdu, self.station)
+                && (now - signal.start).as_nanos().is_multiple_of(PORTION.as_nanos());
+            is_due.then_some(signal.ppdu.bytes)
+        })
     }
 
     pub fn on_garbled(&mut self, now: Time) {

@@ -280,12 +280,12 @@ impl Station {
         }
     }
 
-    /// Takes what `survives` of a data frame from a station that it knows, and adds the packets
-    /// that are now in order to `released`. False if nothing came through.
+    /// Takes what `survives` of the first `bytes` of a data frame from a station that it knows, and
+    /// adds the packets that are now in order to `released`. False if nothing came through.
     pub fn receive_data(
         &mut self,
         sender: &mut Station,
-        frame: &Frame,
+        (frame, bytes): (&Frame, u32),
         survives: impl FnMut(Range<u32>) -> bool,
         released: &mut Vec<Packet>,
     ) -> bool {
@@ -294,9 +294,15 @@ impl Station {
         else {
             return false;
         };
-        let handed =
-            theirs.flow(frame.tid).hand_over(frame, survives, ours.reorder(frame.tid), released);
-        self.schedulers[frame.tid.category() as usize].charge(ours, frame.airtime);
+        let handed = theirs.flow(frame.tid).hand_over(
+            (frame, bytes),
+            survives,
+            ours.reorder(frame.tid),
+            released,
+        );
+        if bytes == frame.bytes {
+            self.schedulers[frame.tid.category() as usize].charge(ours, frame.airtime);
+        }
         if let Some(duplicates) = handed {
             self.counts.duplicates += duplicates;
             self.counts.received_mode = Some(frame.mode);

@@ -47,7 +47,7 @@ impl Flow {
     pub fn assemble(&mut self, limits: &Limits, outlet: &mut Outlet) -> Option<Psdu> {
         self.on_air.clear();
         self.serial = self.serial.wrapping_add(1);
-        self.fragment_bytes = None;
+        (self.fragment_bytes, self.judged, self.has_come_through) = (None, 0, false);
         let window = if self.has_agreement() { limits.window.into() } else { 1 };
         let (mut end, mut burst) = (0, 0);
         for place in 0..window {

@@ -36,6 +36,9 @@ pub(super) struct Flow {
     /// The latest transmission: each MPDU's sequence number, and where it lies in the PSDU.
     on_air: Vec<(u64, Range<u32>)>,
     serial: u16,
+    /// How many of those have reached the receiver, and whether any of them was whole.
+    judged: usize,
+    has_come_through: bool,
     /// The body of the fragment on the air, if more follow it.
     fragment_bytes: Option<u32>,
     agreement: Agreement,
@@ -116,6 +119,8 @@ impl Flow {
             first_packet: 0,
             on_air: Vec::new(),
             serial: 0,
+            judged: 0,
+            has_come_through: false,
             fragment_bytes: None,
             agreement: Agreement::None { may_ask_from: Time::ZERO },
             floor: 0,
@@ -160,11 +165,11 @@ impl Flow {
         self.request_failures.is_some()
     }
 
-    /// Gives the receiver the MPDUs of `frame` for which `survives` holds, and counts those that it
-    /// had already. `None` if none came through.
+    /// Gives the receiver those MPDUs in the first `bytes` of `frame` for which `survives` holds,
+    /// and counts the ones that it had already. `None` if none of the frame has come through.
     pub fn hand_over(
         &mut self,
-        frame: &Frame,
+        (frame, bytes): (&Frame, u32),
         mut survives: impl FnMut(Range<u32>) -> bool,
         reorder: &mut Reorder,
         released: &mut Vec<Packet>,
@@ -173,8 +178,11 @@ impl Flow {
         if frame.serial != self.serial {
             return None;
         }
-        let mut duplicates = None;
-        for (sequence, bytes) in &self.on_air {
+        let mut duplicates = self.has_come_through.then_some(0);
+        for (sequence, bytes) in
+            self.on_air.iter().skip(self.judged).take_while(|(_, own)| own.end <= bytes)
+        {
+            self.judged += 1;
             let place = sequence.checked_sub(self.start);
             let Some(mpdu) = place.and_then(|place| self.window.get_mut(place as usize)) else {
                 continue;
@@ -199,6 +207,7 @@ impl Flow {
                 );
             }
         }
+        self.has_come_through = duplicates.is_some();
         duplicates
     }
 

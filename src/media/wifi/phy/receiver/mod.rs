@@ -73,6 +73,8 @@ pub(in super::super) struct Receiver<P> {
     noticed: usize,
     /// The frame being received. Unless it is captured, the radio stays on it.
     locked: Option<usize>,
+    /// Whether its PHY header came through, once that has been drawn.
+    has_header: Option<bool>,
     /// A preamble that began before this was missed.
     listening_from: Time,
     /// For the secondary 20, 40, 80 and 160 MHz.
@@ -84,7 +86,12 @@ pub(in super::super) struct Receiver<P> {
     draws: Random,
 }
 
-impl<P> Signal<P> {
+impl<P: Ppdu> Signal<P> {
+    fn payload(&self) -> Range<Time> {
+        let mode = self.ppdu.mode();
+        self.start + mode.preamble()..self.end - mode.extension()
+    }
+
     fn power_within(&self, part: Spectrum) -> f64 {
         self.power_mw * self.spectrum.share_within(part)
     }
@@ -104,6 +111,7 @@ impl<P: Ppdu> Receiver<P> {
             signals: Vec::new(),
             noticed: 0,
             locked: None,
+            has_header: None,
             listening_from: Time::ZERO,
             secondary_busy_until: [Time::ZERO; 4],
             chunks: Vec::new(),
@@ -144,10 +152,24 @@ impl<P: Ppdu> Receiver<P> {
         (signal.start + signal.ppdu.mode().header().period.end <= now).then_some(signal.end)
     }
 
-    /// The earliest end after `now` of a signal that is `wanted`.
-    pub fn next_end(&self, now: Time, wanted: impl Fn(&P) -> bool) -> Time {
-        let ahead = self.signals.iter().filter(|signal| signal.end > now && wanted(&signal.ppdu));
-        ahead.map(|signal| signal.end).min().unwrap_or(Time::NEVER)
+    /// The earliest of the times that the signals are given.
+    pub fn earliest(&self, time_of: impl Fn(&Signal<P>) -> Time) -> Time {
+        self.signals.iter().map(time_of).min().unwrap_or(Time::NEVER)
+    }
+
+    /// The frame being received, if it is `wanted`, and how many of its `bytes` have come by `now`.
+    /// [`Self::survives`] tells of those.
+    pub fn read_so_far(
+        &mut self,
+        now: Time,
+        wanted: impl Fn(&Signal<P>) -> Option<u32>,
+    ) -> Option<(Signal<P>, u32)> {
+        let index = self.locked?;
+        let (signal, bytes) = (self.signals[index], wanted(&self.signals[index])?);
+        let payload = signal.payload();
+        let come = u64::from(bytes) * (now - payload.start).as_nanos()
+            / (payload.end - payload.start).as_nanos();
+        self.read(index).then_some((signal, come as u32))
     }
 
     /// The widest channel whose secondary parts have been idle from `time` on (10.22.2.5).
@@ -240,7 +262,7 @@ impl<P: Ppdu> Receiver<P> {
             self.sinr_at(index, part, now) * self.transceiver.diversity_gain(1) >= PREAMBLE_SINR
         };
         if is_frame {
-            self.locked = Some(index);
+            (self.locked, self.has_header) = (Some(index), None);
             self.listening_from = signal.end;
         }
         Some(Indication::Busy { period: now..signal.end, is_frame })
@@ -282,6 +304,11 @@ impl<P: Ppdu> Receiver<P> {
 
     fn decode(&mut self, index: usize) -> Option<Indication<P>> {
         self.locked = None;
+        self.read(index).then(|| Indication::Ended(self.signals[index]))
+    }
+
+    /// Charts the payload of the frame that the radio is on. False if its PHY header was lost.
+    fn read(&mut self, index: usize) -> bool {
         let signal = self.signals[index];
         let mode = signal.ppdu.mode();
         let is_decodable = self.transceiver.can_decode(mode)
@@ -290,22 +317,27 @@ impl<P: Ppdu> Receiver<P> {
             // Alone, a payload without errors has a header without errors.
             self.chart(index, signal.start..signal.end, mode);
             if self.chunks.is_empty() {
-                return Some(Indication::Ended(signal));
+                return *self.has_header.insert(true);
             }
         }
-        let header = mode.header();
-        let header_period = signal.start + header.period.start..signal.start + header.period.end;
-        self.chart(index, header_period, header.mode);
-        if !self.survives(0..header.bits / 8, header.bits / 8) {
-            return None;
+        if self.has_header.is_none() {
+            let header = mode.header();
+            self.chart(
+                index,
+                signal.start + header.period.start..signal.start + header.period.end,
+                header.mode,
+            );
+            self.has_header = Some(self.survives(0..header.bits / 8, header.bits / 8));
         }
-        if is_decodable {
-            self.chart(index, signal.start + mode.preamble()..signal.end - mode.extension(), mode);
+        if self.has_header == Some(false) {
+            return false;
+        } else if is_decodable {
+            self.chart(index, signal.payload(), mode);
         } else {
             self.chunks.clear();
             self.chunks.push(Chunk { end: 1.0, hazards: [f64::INFINITY; 2] });
         }
-        Some(Indication::Ended(signal))
+        true
     }
 
     /// Cuts a `period` of a signal into chunks, wherever another signal starts or ends.
