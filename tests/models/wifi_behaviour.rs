@@ -173,3 +173,80 @@ fn running_in_steps_changes_nothing() {
     (0..70_000).for_each(|_| simulation.advance(std::time::Duration::from_micros(137)));
     assert_eq!(simulation.report(), simulate(WALK));
 }
+
+/// `phones` are the keys of a group of stations, each of which saturates the uplink.
+fn uplink(keys: &str, phones: &str) -> Report {
+    simulate(&format!(
+        "warmup = '1s'\nduration = '3s'
+         networks.home = {{ type = 'wifi', {keys} }}
+         nodes.router.join.home.role = 'ap'
+         nodes.phone = {{ join = 'home', {phones} }}
+         traffic = [{{ type = 'udp', from = 'phone', to = 'router', rate = 'max' }}]"
+    ))
+}
+
+#[test]
+fn collisions_do_not_mislead_the_ideal_rate_control() {
+    let [ideal, pinned] = ["rate_control = 'ideal'", "mcs = 9"].map(|rate| {
+        total_mbps(&uplink(&format!("standard = 'ac', {rate}"), "position = [1, 0], count = 20"))
+    });
+    assert_near("20 stations", ideal, pinned, 0.1);
+}
+
+#[test]
+fn cara_and_rraa_keep_four_fifths_of_the_best_goodput_with_aggregates() {
+    let mbps =
+        |name| total_mbps(&uplink(&format!("rate_control = '{name}'"), "position = [12, 0]"));
+    for name in ["cara", "rraa"] {
+        assert_near(name, mbps(name), mbps("ideal"), 0.2);
+    }
+}
+
+#[test]
+fn a_long_link_needs_a_coverage_class() {
+    // The way there and back takes 8.7 us at 1300 m, and 13.3 us at 2000 m; a slot has 9.
+    for (metres, class, is_in_time) in [(1300, 0, true), (2000, 1, false), (2000, 2, true)] {
+        let keys = format!(
+            "rate = '54Mbps', tx_power = 40, coverage_class = {class}, \
+             propagation = {{ model = 'log-distance', exponent = 2 }}"
+        );
+        let report = uplink(&keys, &format!("position = [{metres}, 0]"));
+        let expected = radio(&report, "phone").expected_uplink_bps.unwrap_or(0);
+        assert_eq!((total_mbps(&report) > 20.0, expected > 0), (is_in_time, is_in_time));
+    }
+}
+
+#[test]
+fn a_vanished_station_takes_no_more_than_its_share_of_the_airtime() {
+    let mbps = |x| {
+        let report = simulate(&format!(
+            "warmup = '1s'\nduration = '2s'
+             networks.home = {{ type = 'wifi', scheduler = 'airtime' }}
+             nodes.router.join.home.role = 'ap'
+             nodes.laptop = {{ join = 'home', position = [3, 0] }}
+             nodes.phone = {{ join = 'home', position = [3, 0] }}
+             traffic = [
+                 {{ type = 'udp', from = 'router', to = 'laptop', rate = 'max' }},
+                 {{ type = 'udp', from = 'router', to = 'phone', rate = '1Mbps' }},
+             ]
+             events = [{{ at = '1s', set = {{ nodes.phone.position = [{x}, 0] }} }}]"
+        ));
+        flow_mbps(&report, 0)
+    };
+    assert!(mbps(500) > 0.5 * mbps(3));
+}
+
+#[test]
+fn the_first_frames_of_an_ad_hoc_network_do_not_collide() {
+    let report = simulate(
+        "duration = '500ms'
+         networks.field = { type = 'wifi', mode = 'adhoc' }
+         nodes.one.join = 'field'
+         nodes.other = { join = 'field', position = [3, 0] }
+         traffic = [
+             { type = 'udp', from = 'one', to = 'other', rate = '1Mbps' },
+             { type = 'udp', from = 'other', to = 'one', rate = '1Mbps' },
+         ]",
+    );
+    assert_near("both ways", total_mbps(&report), 2.0, 0.05);
+}

@@ -101,3 +101,33 @@ fn nodes_bridged_behind_a_station_reach_both_sides_and_move_with_it() {
         "{report}"
     );
 }
+
+#[test]
+fn a_station_settles_for_an_ap_that_can_hear_it() {
+    // The far AP is the louder from 30 m on, and out of the phone's reach.
+    for start in [30, 3] {
+        let report = simulate(&format!(
+            "warmup = '5s'\nduration = '10s'
+             networks.home.type = 'wifi'
+             nodes.near.join.home.role = 'ap'
+             nodes.far = {{ join.home = {{ role = 'ap', tx_power = 38, channel = 100 }}, position = [100, 0] }}
+             nodes.phone = {{ join = 'home', position = [{start}, 0] }}
+             traffic = [{{ type = 'ping', from = 'phone', to = 'near', interval = '20ms' }}]
+             events = [{{ at = '1s', set = {{ nodes.phone.position = [30, 0] }} }}]"
+        ));
+        assert_eq!(radio(&report, "phone").ap.as_deref(), Some("near"));
+        assert!(report.flows[0].received_packets >= 249, "{report}");
+    }
+}
+
+#[test]
+fn a_crowd_without_qos_gets_associated() {
+    let report = simulate(
+        "duration = '5s'
+         networks.hall = { type = 'wifi', standard = '802.11b' }
+         nodes.router.join.hall.role = 'ap'
+         nodes.phone = { join = 'hall', position = [5, 0], count = 300 }",
+    );
+    let radios = report.interfaces.iter().filter_map(|interface| interface.radio.as_ref());
+    assert_eq!(radios.filter(|radio| radio.ap.is_some()).count(), 300);
+}

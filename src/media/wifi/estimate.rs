@@ -6,6 +6,7 @@ use super::phy::{Channel, ErrorCurve, Format, PREAMBLE_SINR};
 use super::settings::InterfaceSettings;
 use crate::engine::units::{BitRate, to_decibels};
 use crate::media::{Member, Prospect, RadioLink};
+use crate::radio::propagation_delay;
 use crate::wire::ethernet;
 
 /// IPv4 and UDP.
@@ -55,7 +56,15 @@ impl Hop<'_> {
             }
         };
         let best = terms.ladder.iter().rev().map(at).max_by_key(|prospect| prospect.goodput);
-        best.filter(|_| power_mw >= self.receiver.sensitivity.preamble_mw)
+        best.filter(|_| self.is_in_range())
+    }
+
+    /// Whether a frame is heard, and its Ack can be back before the timeout (10.3.2.9).
+    fn is_in_range(&self) -> bool {
+        let gain = self.receiver.transceiver.diversity_gain(1);
+        self.power_mw() >= self.receiver.sensitivity.preamble_mw
+            && self.snr_in_20_mhz() * gain >= PREAMBLE_SINR
+            && propagation_delay(self.metres) * 2 <= self.sender.timing.slot
     }
 }
 
@@ -70,7 +79,7 @@ impl Network {
         }
     }
 
-    /// The AP that a station hears best; in an ad hoc network, the peer.
+    /// The strongest AP, of those in range if there are any; in an ad hoc network, the peer.
     pub(super) fn partner_of(&self, members: &[Member], member: usize) -> Option<usize> {
         if self.aps.is_empty() {
             let metres =
@@ -80,16 +89,13 @@ impl Network {
         }
         let power = |ap: usize| self.hop(members, ap, member).power_mw();
         let aps = self.aps.iter().rev().copied().filter(|_| !self.aps.contains(&member));
-        aps.max_by(|&a, &b| power(a).total_cmp(&power(b)))
+        let is_usable = |ap: usize| self.are_in_range(members, member, ap);
+        aps.max_by(|&a, &b| is_usable(a).cmp(&is_usable(b)).then(power(a).total_cmp(&power(b))))
     }
 
     /// Whether each of the two hears the other.
     pub(super) fn are_in_range(&self, members: &[Member], one: usize, other: usize) -> bool {
-        [self.hop(members, one, other), self.hop(members, other, one)].iter().all(|hop| {
-            let gain = hop.receiver.transceiver.diversity_gain(1);
-            hop.power_mw() >= hop.receiver.sensitivity.preamble_mw
-                && hop.snr_in_20_mhz() * gain >= PREAMBLE_SINR
-        })
+        self.hop(members, one, other).is_in_range() && self.hop(members, other, one).is_in_range()
     }
 }
 

@@ -140,8 +140,10 @@ impl Air {
             return;
         }
         let least = (present * roaming.margin).max(settings.sensitivity.preamble_mw);
-        let candidates =
-            self.sets[self.places[id].set].aps.iter().map(|&other| (other, power(other)));
+        let is_shunned =
+            |ap| self.stations[id].client().is_some_and(|client| client.shuns(ap, outlet.now));
+        let aps = self.sets[self.places[id].set].aps.iter().copied();
+        let candidates = aps.filter(|&ap| !is_shunned(ap)).map(|other| (other, power(other)));
         let best =
             candidates.filter(|&(_, power)| power > least).max_by(|a, b| a.1.total_cmp(&b.1));
         let station = &mut self.stations[id];

@@ -14,6 +14,10 @@ const PASSIVE_DWELL: Span = Span::millis(110);
 const ACTIVE_DWELL: Span = Span::millis(30);
 /// How long an AP may take to answer an Association Request.
 const JOINING_PATIENCE: Span = Span::seconds(1);
+/// An AP that has heard a request and not answered is busy with a crowd, and gets ever more time.
+const MOST_DOUBLINGS: u32 = 3;
+/// How long others are preferred to an AP that did not hear a request.
+const SHUNNING: Span = Span::seconds(60);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename = "scan", rename_all = "lowercase")]
@@ -46,6 +50,10 @@ pub(in super::super) struct Client {
     /// Until then frames wait for an association; after it they are dropped.
     holds_frames_until: Time,
     next_review: Time,
+    /// Each AP at most once, and until when.
+    shunned: Vec<(StationId, Time)>,
+    /// Requests that were heard and not answered, since the latest association.
+    unanswered: u32,
 }
 
 #[derive(Debug)]
@@ -61,6 +69,8 @@ enum State {
     },
     Joining {
         ap: StationId,
+        /// When the request was acknowledged.
+        heard_at: Option<Time>,
     },
     Associated {
         ap: StationId,
@@ -83,6 +93,10 @@ pub(in super::super) enum Duty {
     Review(StationId),
 }
 
+fn shunned_until(shunned: &[(StationId, Time)], ap: StationId, now: Time) -> Option<Time> {
+    shunned.iter().find(|&&(other, until)| other == ap && until > now).map(|&(_, until)| until)
+}
+
 impl Client {
     pub fn new(channels: ScanList, settings: &InterfaceSettings) -> Self {
         let patience = settings.patience();
@@ -95,6 +109,8 @@ impl Client {
                 patience + PASSIVE_DWELL * (channels.len() as u32 - 1),
             ),
             next_review: Time::NEVER,
+            shunned: Vec::new(),
+            unanswered: 0,
             channels,
         }
     }
@@ -130,8 +146,11 @@ impl Client {
         match &mut self.state {
             State::Scanning { stops, heard } => {
                 let place = *stops % self.channels.len();
-                let strongest = heard.iter().max_by(|a, b| a.1.total_cmp(&b.1));
-                if let (0, Some(&(ap, _))) = (place, strongest) {
+                let until = |ap| shunned_until(&self.shunned, ap, now);
+                let best = heard
+                    .iter()
+                    .max_by(|a, b| until(b.0).cmp(&until(a.0)).then(a.1.total_cmp(&b.1)));
+                if let (0, Some(&(ap, _))) = (place, best) {
                     return Some(self.ask(ap, now));
                 }
                 // A station that finds nothing slows down, or its probes would fill the air.
@@ -142,7 +161,17 @@ impl Client {
                 Some(Duty::Visit { ap: self.channels[place][0], probes })
             }
             &mut State::Moving { ap } => Some(self.ask(ap, now)),
-            State::Joining { .. } => {
+            &mut State::Joining { ap, heard_at: Some(heard_at) } => {
+                self.deadline = heard_at + JOINING_PATIENCE * (1 << self.unanswered);
+                if self.deadline > now {
+                    return None;
+                }
+                self.unanswered = MOST_DOUBLINGS.min(self.unanswered + 1);
+                Some(self.ask(ap, now))
+            }
+            &mut State::Joining { ap, heard_at: None } => {
+                self.shunned.retain(|&(other, _)| other != ap);
+                self.shunned.push((ap, now + SHUNNING));
                 self.scan_from(now);
                 self.on_time(now)
             }
@@ -151,8 +180,20 @@ impl Client {
     }
 
     fn ask(&mut self, ap: StationId, now: Time) -> Duty {
-        (self.state, self.deadline) = (State::Joining { ap }, now + JOINING_PATIENCE);
+        (self.state, self.deadline) =
+            (State::Joining { ap, heard_at: None }, now + JOINING_PATIENCE);
         Duty::AskToJoin(ap)
+    }
+
+    /// The Association Request was acknowledged, so there is no point in repeating it.
+    pub fn on_request_heard(&mut self, now: Time) {
+        if let State::Joining { heard_at, .. } = &mut self.state {
+            *heard_at = Some(now);
+        }
+    }
+
+    pub fn shuns(&self, ap: StationId, now: Time) -> bool {
+        shunned_until(&self.shunned, ap, now).is_some()
     }
 
     fn scan_from(&mut self, now: Time) {
@@ -189,10 +230,12 @@ impl Client {
                 }
                 None
             }
-            (&mut State::Joining { ap }, Management::Beacon) if ap == from => {
+            (&mut State::Joining { ap, heard_at: None }, Management::Beacon) if ap == from => {
                 Some(Duty::AskToJoin(ap))
             }
-            (&mut State::Joining { ap }, Management::AssociationResponse) if ap == from => {
+            (&mut State::Joining { ap, .. }, Management::AssociationResponse) if ap == from => {
+                self.shunned.retain(|&(other, _)| other != ap);
+                self.unanswered = 0;
                 (self.state, self.deadline) = (State::Associated { ap }, now + self.patience);
                 self.holds_frames_until = Time::NEVER;
                 if self.channels.len() > 1 || self.channels[0].len() > 1 {

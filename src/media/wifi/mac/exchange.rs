@@ -2,8 +2,9 @@
 
 use super::flow::{Limits, Outcome, Psdu};
 use super::frame::{ACK_BYTES, BLOCK_ACK_REQUEST_BYTES, CTS_BYTES, RTS_BYTES};
+use super::peer::Silence;
 use super::terms::LONGEST_PPDU;
-use super::{Category, Frame, FrameKind, Management, Station, StationId, Target, Tid};
+use super::{Category, Frame, FrameKind, Management, Role, Station, StationId, Target, Tid};
 use crate::engine::Span;
 use crate::media::Outlet;
 use crate::media::wifi::phy::{Format, Mode};
@@ -11,6 +12,9 @@ use crate::media::wifi::rate_control::Feedback;
 
 /// An AP drops a client after giving up on so many frames in a row, if that took long enough.
 const GIVE_UPS_BEFORE_DROPPING: u32 = 8;
+
+/// After so many exchanges with no answer, a BlockAckReq goes in the least width.
+const WIDE_REQUESTS: u32 = 4;
 
 /// What the radio has won.
 #[derive(Clone, Copy, Debug)]
@@ -104,8 +108,11 @@ impl Station {
         let peer = self.peers[place].as_mut()?;
         let (to, block_ack_bytes) = (peer.target, peer.terms.block_ack_bytes());
         if peer.flow(tid).owes_request() {
-            // Its rate must hold where the data's did not.
-            let data_mode = peer.terms.ladder[0].mode;
+            // Its rate must hold where the data's did not. It is as wide as the data, until that
+            // too seems to be too much.
+            let mut data_mode = peer.terms.ladder[0].mode;
+            let is_recent = peer.silence.is_none_or(|silence| silence.attempts < WIDE_REQUESTS);
+            data_mode.width = peer.latest_mode.filter(|_| is_recent).unwrap_or(data_mode).width;
             let mode = settings.transceiver.narrowed(data_mode, width).of_response();
             let request =
                 Frame::new(FrameKind::BlockAckRequest, self.id, to, mode, BLOCK_ACK_REQUEST_BYTES);
@@ -199,12 +206,21 @@ impl Station {
         let mut settled = Settled { with, airtime, is_hopeless: false };
         if let FrameKind::Management(kind) = frame.kind {
             self.management.settle((kind, frame.to), !has_failed, self.settings.retry_limit);
+            if let Role::Client(client) = &mut self.role
+                && kind == Management::AssociationRequest
+                && !has_failed
+            {
+                client.on_request_heard(now);
+            }
             return (kind != Management::Beacon).then_some(settled);
         }
         let (place, category) = (self.place_of(frame.to), frame.tid.category());
         // It may have left meanwhile.
         let peer = self.peers[place].as_mut().filter(|peer| peer.target == frame.to)?;
-        self.schedulers[category as usize].charge(peer, airtime);
+        // A receiver that stays silent also costs the cell the ever longer backoffs.
+        let unanswered = peer.silence.filter(|_| has_failed).map_or(0, |silence| silence.attempts);
+        let wasted = self.settings.added_backoff(category, unanswered);
+        self.schedulers[category as usize].charge(peer, airtime + wasted);
         let has_given_up = if frame.kind == FrameKind::BlockAckRequest {
             peer.flow(frame.tid).settle_request(outcome, &self.settings, outlet)
         } else {
@@ -236,10 +252,15 @@ impl Station {
             peer.rate_control.on_report(sinr);
         }
         peer.silence = has_failed.then(|| {
-            let (since, give_ups) = peer.silence.unwrap_or((now, 0));
+            let Silence { since, attempts, give_ups } =
+                peer.silence.unwrap_or(Silence { since: now, attempts: 0, give_ups: 0 });
             settled.is_hopeless =
                 give_ups >= GIVE_UPS_BEFORE_DROPPING && now - since > self.settings.patience();
-            (since, give_ups + u32::from(has_given_up))
+            Silence {
+                since,
+                attempts: attempts.saturating_add(1),
+                give_ups: give_ups.saturating_add(has_given_up.into()),
+            }
         });
         self.review_backlog(place, category);
         Some(settled)

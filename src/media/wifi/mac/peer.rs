@@ -19,8 +19,7 @@ pub(super) struct Peer {
     pub rate_control: Box<dyn RateControl>,
     /// Data frames in a row that went unanswered.
     pub failures: u32,
-    /// Since when nothing has been answered, and how often frames were given up meanwhile.
-    pub silence: Option<(Time, u32)>,
+    pub silence: Option<Silence>,
     /// Of the latest data frame that was acknowledged.
     pub latest_mode: Option<Mode>,
     /// By category: the airtime in nanoseconds that it may still use in this round.
@@ -31,6 +30,15 @@ pub(super) struct Peer {
     flows: [Option<Box<Flow>>; Tid::COUNT],
     /// For what it sends to this station.
     reorders: [Option<Box<Reorder>>; Tid::COUNT],
+}
+
+/// A run of exchanges that got no answer.
+#[derive(Clone, Copy)]
+pub(super) struct Silence {
+    pub since: Time,
+    pub attempts: u32,
+    /// How often frames were given up meanwhile.
+    pub give_ups: u32,
 }
 
 impl Peer {

@@ -28,9 +28,9 @@ struct Thresholds {
 struct Rraa {
     thresholds: Vec<Thresholds>,
     step: usize,
-    /// Of this window, in MPDUs.
+    /// Of this window. An A-MPDU is one frame, of which a part may be lost.
     sent: u32,
-    lost: u32,
+    lost: f64,
     latest_frame: Time,
     /// So many frames get an RTS after a loss that may have been a collision; so many are left.
     rts_window: u32,
@@ -80,13 +80,13 @@ impl RateControl for Rraa {
         }
         self.filter_rts(feedback);
         if feedback.now - std::mem::replace(&mut self.latest_frame, feedback.now) > STALE_AFTER {
-            (self.sent, self.lost) = (0, 0);
+            (self.sent, self.lost) = (0, 0.0);
         }
-        self.sent += feedback.sent;
-        self.lost += feedback.sent - feedback.acknowledged;
+        self.sent += 1;
+        self.lost += 1.0 - f64::from(feedback.acknowledged) / f64::from(feedback.sent);
         let Thresholds { window, most_loss, loss_to_rise } = self.thresholds[self.step];
         // The least that the window's loss can come to.
-        let loss = f64::from(self.lost) / f64::from(window.max(self.sent));
+        let loss = self.lost / f64::from(window);
         if loss > most_loss {
             self.step -= 1;
         } else if self.sent < window {
@@ -94,6 +94,6 @@ impl RateControl for Rraa {
         } else if loss <= loss_to_rise {
             self.step = (self.step + 1).min(self.thresholds.len() - 1);
         }
-        (self.sent, self.lost) = (0, 0);
+        (self.sent, self.lost) = (0, 0.0);
     }
 }

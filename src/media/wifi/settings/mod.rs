@@ -8,7 +8,7 @@ mod rates;
 
 use serde::Deserialize;
 
-use super::mac::{Discipline, Edca, FrameKind, Roaming, Scan};
+use super::mac::{Category, Discipline, Edca, FrameKind, Roaming, Scan};
 use super::phy::{Band, Channel, Format, Mode, Sensitivity, Standard, Timing, Transceiver};
 use super::rate_control::Policy;
 use crate::engine::Span;
@@ -79,6 +79,7 @@ struct PlainKeys {
     capture: Option<Decibels>,
     queue: Option<Limit>,
     retry_limit: u8,
+    coverage_class: u8,
     lifetime: Span,
     scheduler: Discipline,
     scan: Scan,
@@ -101,6 +102,7 @@ impl Default for PlainKeys {
             queue: None,
             // dot11ShortRetryLimit (annex C) counts the first attempt too; ns-3 does not.
             retry_limit: 7,
+            coverage_class: 0,
             lifetime: Span::nanos(u64::MAX),
             scheduler: Discipline::default(),
             scan: Scan::default(),
@@ -130,7 +132,14 @@ impl InterfaceSettings {
             "the lifetime must be more than zero",
         )?;
         let transceiver = radio::read_transceiver(&mut keys, basics.band)?;
-        let timing = basics.standard.timing(basics.band, basics.has_dsss_member);
+        keys.require(
+            plain.coverage_class <= 31,
+            "coverage_class",
+            "`coverage_class` is from 0 to 31; each adds 450 m",
+        )?;
+        let mut timing = basics.standard.timing(basics.band, basics.has_dsss_member);
+        // aAirPropagationTime, by table 9-79.
+        timing.slot += Span::micros(3) * u32::from(plain.coverage_class);
         let (has_qos, edca) = access::read_edca(&mut keys, timing)?;
         let access::Sizes { max_ampdu, max_amsdu, fragmentation_threshold } =
             access::read_sizes(&mut keys)?;
@@ -186,6 +195,13 @@ impl InterfaceSettings {
     /// How long a station and its AP bear each other's silence.
     pub fn patience(&self) -> Span {
         BEACON_INTERVAL * self.missed_beacons
+    }
+
+    /// How much longer the mean backoff is after so many failures in a row.
+    pub fn added_backoff(&self, category: Category, failures: u32) -> Span {
+        let contention = self.edca[category as usize];
+        let window = ((contention.cw_min + 1) << failures.min(15)).min(contention.cw_max + 1);
+        self.timing.slot * ((window - contention.cw_min - 1) / 2)
     }
 
     /// The RTS (10.3.5) or the CTS-to-self (10.26.2) that goes before a PSDU, and its mode.

@@ -204,6 +204,8 @@ impl Access {
         match backoff.found_idle {
             None => first_slot + self.slot * backoff.slots,
             Some(found) if backoff.is_edca => {
+                // The medium was idle before the start too, or the first frames would all collide.
+                let first_slot = if idle_from == Time::ZERO { idle_from } else { first_slot };
                 let waited = (found - first_slot).as_nanos();
                 first_slot + Span::nanos(waited.next_multiple_of(self.slot.as_nanos()))
             }
