@@ -4,10 +4,13 @@
 
 #[path = "../peers/mod.rs"]
 mod peers;
+#[path = "../../src/host/steal.rs"]
+mod steal;
 mod testbed;
 
 use std::time::{Duration, Instant};
 
+use steal::CpuTimes;
 use testbed::{Emulator, Testbed};
 
 const ROUNDS: usize = 5;
@@ -147,6 +150,7 @@ fn percent_of_a_core(testbed: &Testbed, start: Instant, before: Duration) -> f64
 
 fn compare(Comparison { title, measure, contestants }: &Comparison) {
     let mut results = vec![(Vec::new(), Vec::new(), Vec::new()); contestants.len()];
+    let cpu_times = CpuTimes::now();
     for _ in 0..ROUNDS {
         for ((_, emulator), (figures, loads, verdicts)) in contestants.iter().zip(&mut results) {
             let testbed = Testbed::start(*emulator);
@@ -172,6 +176,10 @@ fn compare(Comparison { title, measure, contestants }: &Comparison) {
             median(loads)
         );
     }
+    println!(
+        "\nThe hypervisor took {:.0} %.",
+        100.0 * CpuTimes::now().stolen_share_since(cpu_times)
+    );
 }
 
 fn main() {
