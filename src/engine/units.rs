@@ -249,6 +249,64 @@ quantity!(
     }
 );
 
+quantity!(
+    /// A length. A bare number counts metres.
+    Metres(f64),
+    Spelling {
+        noun: "a length",
+        example: "50m",
+        factor: |unit| match unit {
+            "" | "m" => Some(1.0),
+            "cm" => Some(0.01),
+            "km" => Some(1e3),
+            _ => None,
+        },
+        range: (1e-3, 1e8),
+        range_text: "from 1 mm to 100,000 km",
+    }
+);
+
+quantity!(
+    /// Metres a second, which a bare number counts.
+    Speed(f64),
+    Spelling {
+        noun: "a speed",
+        example: "1.4m/s",
+        factor: |unit| match unit {
+            "" | "m/s" => Some(1.0),
+            "km/h" | "kmh" | "kph" => Some(1.0 / 3.6),
+            "mph" => Some(0.447_04),
+            _ => None,
+        },
+        range: (0.0, 1e4),
+        range_text: "from 0 to 10,000 m/s",
+    }
+);
+
+quantity!(
+    /// An angle. A bare number counts degrees.
+    Degrees(f64),
+    Spelling {
+        noun: "an angle",
+        example: "120deg",
+        factor: |unit| matches!(unit, "" | "\u{b0}" | "deg" | "degrees").then_some(1.0),
+        range: (-360.0, 360.0),
+        range_text: "from -360 to 360 degrees",
+    }
+);
+
+quantity!(
+    /// An antenna's gain over an isotropic one.
+    Dbi(f64),
+    Spelling {
+        noun: "a gain",
+        example: "8dBi",
+        factor: |unit| matches!(unit, "" | "db" | "dbi").then_some(1.0),
+        range: (-100.0, 100.0),
+        range_text: "from -100 to 100 dBi",
+    }
+);
+
 deserialize_from_str!(Span);
 deserialize_from_str!(BitRate);
 

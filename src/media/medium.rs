@@ -4,7 +4,7 @@ use std::any::Any;
 
 use super::{NetworkModel, Outlet};
 use crate::engine::units::BitRate;
-use crate::engine::{Arena, InterfaceId, Span, Time, typed_index};
+use crate::engine::{Arena, InterfaceId, NodeId, Span, Time, typed_index};
 use crate::radio::Position;
 use crate::wire::{MacAddr, Packet};
 
@@ -46,7 +46,8 @@ pub(crate) trait Medium: Any {
     /// Takes new values for the live keys of its kind. Packets under way are left alone.
     fn reconfigure(&mut self, _model: &dyn NetworkModel) {}
 
-    fn relocate(&mut self, _port: Port, _position: Position) {}
+    /// Every medium is told, since its members may follow nodes that are not among them.
+    fn relocate(&mut self, _nodes: &[NodeId], _position: Position) {}
 
     fn radio_status(&self, _port: Port) -> Option<RadioStatus> {
         None

@@ -8,7 +8,7 @@ mod transmit_queue;
 mod wifi;
 
 pub(crate) use medium::{Media, Medium, MediumId, Offer, Port, RadioStatus, Room};
-pub(crate) use model::{Kind, Member, NetworkModel, Prospect, RadioLink, Site};
+pub(crate) use model::{Kind, Member, NetworkModel, Prospect, RadioLink, Site, Transmitter};
 pub(crate) use outlet::{Notice, Outlet};
 
 /// Every `type` of network.

@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use super::{Media, MediumId, Port};
 use crate::engine::settings::{Problem, Section};
-use crate::engine::units::BitRate;
-use crate::engine::{InterfaceId, NetworkId, Span};
-use crate::radio::Position;
+use crate::engine::units::{BitRate, Dbm, Hertz};
+use crate::engine::{InterfaceId, NetworkId, NodeId, Span};
+use crate::radio::{Layout, Rig, Space};
 use crate::wire::MacAddr;
 
 /// Reads a network's section and the section of each interface on it.
@@ -40,9 +40,24 @@ pub(crate) trait NetworkModel: Any + Debug + Send + Sync {
         &[]
     }
 
-    /// The radio paths that matter, with the members where they now stand.
-    fn radio_links(&self, _members: &[Member]) -> Vec<RadioLink> {
+    /// The radio paths that matter, with the members where they start.
+    fn radio_links(&self, _members: &[Member], _space: &Space) -> Vec<RadioLink> {
         Vec::new()
+    }
+
+    /// By member; none unless it is a radio network.
+    fn rigs(&self) -> &[Rig] {
+        &[]
+    }
+
+    /// The members whose coverage a map shows.
+    fn transmitters(&self) -> Vec<Transmitter> {
+        Vec::new()
+    }
+
+    /// The UDP goodput from a member among [`Self::transmitters`] to a lone, plain receiver.
+    fn goodput_at(&self, _transmitter: usize, _signal: Dbm) -> Option<BitRate> {
+        None
     }
 
     /// Adds the network to the running media. Its members get consecutive ports from the one
@@ -53,9 +68,9 @@ pub(crate) trait NetworkModel: Any + Debug + Send + Sync {
 #[derive(Clone, Debug)]
 pub(crate) struct Member {
     pub interface: InterfaceId,
+    pub node: NodeId,
     pub node_name: String,
     pub mac: MacAddr,
-    pub position: Position,
     pub is_bridge_port: bool,
 }
 
@@ -66,6 +81,7 @@ pub(crate) struct Site<'a> {
     pub name: &'a str,
     pub seed: u64,
     pub members: &'a [Member],
+    pub layout: &'a Arc<Layout>,
 }
 
 impl Site<'_> {
@@ -73,6 +89,14 @@ impl Site<'_> {
     pub(super) fn entity(&self, member: usize) -> String {
         format!("{}.{}", self.members[member].node_name, self.name)
     }
+}
+
+/// An AP or a base station.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Transmitter {
+    pub member: usize,
+    pub power: Dbm,
+    pub carrier: Hertz,
 }
 
 /// What one member can expect when it sends to another on an otherwise quiet channel.

@@ -1,7 +1,15 @@
-//! A point in space, in metres.
+//! Points and boxes in space, in metres.
+
+use std::ops::{Add, Mul, Sub};
 
 use serde::Deserialize;
 
+use crate::engine::Random;
+
+/// The most that a coordinate may be.
+pub(super) const FARTHEST: f64 = 1e8;
+
+/// Also an offset or a velocity.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
 #[serde(try_from = "Vec<f64>")]
 pub(crate) struct Position {
@@ -11,9 +19,63 @@ pub(crate) struct Position {
 }
 
 impl Position {
-    pub fn distance_to(self, other: Position) -> f64 {
-        let (x, y, z) = (self.x - other.x, self.y - other.y, self.z - other.z);
-        (x * x + y * y + z * z).sqrt()
+    pub const ORIGIN: Self = Self::new(0.0, 0.0, 0.0);
+
+    pub const fn new(x: f64, y: f64, z: f64) -> Self {
+        Self { x, y, z }
+    }
+
+    /// Of length one. Both angles are in radians: from the x axis towards y, and upwards.
+    pub fn heading(azimuth: f64, elevation: f64) -> Self {
+        let ((y, x), (z, level)) = (libm::sincos(azimuth), libm::sincos(elevation));
+        Self::new(x * level, y * level, z)
+    }
+
+    pub fn axes(self) -> [f64; 3] {
+        [self.x, self.y, self.z]
+    }
+
+    pub fn from_axes(axis: impl FnMut(usize) -> f64) -> Self {
+        let [x, y, z] = std::array::from_fn(axis);
+        Self { x, y, z }
+    }
+
+    pub fn dot(self, other: Self) -> f64 {
+        self.x * other.x + self.y * other.y + self.z * other.z
+    }
+
+    pub fn length(self) -> f64 {
+        self.dot(self).sqrt()
+    }
+
+    pub fn distance_to(self, other: Self) -> f64 {
+        (self - other).length()
+    }
+
+    /// As on a map.
+    pub fn ground_distance_to(self, other: Self) -> f64 {
+        Self { z: 0.0, ..self - other }.length()
+    }
+}
+
+impl Add for Position {
+    type Output = Self;
+    fn add(self, other: Self) -> Self {
+        Self::new(self.x + other.x, self.y + other.y, self.z + other.z)
+    }
+}
+
+impl Sub for Position {
+    type Output = Self;
+    fn sub(self, other: Self) -> Self {
+        Self::new(self.x - other.x, self.y - other.y, self.z - other.z)
+    }
+}
+
+impl Mul<f64> for Position {
+    type Output = Self;
+    fn mul(self, factor: f64) -> Self {
+        Self::new(self.x * factor, self.y * factor, self.z * factor)
     }
 }
 
@@ -21,7 +83,6 @@ impl TryFrom<Vec<f64>> for Position {
     type Error = &'static str;
 
     fn try_from(coordinates: Vec<f64>) -> Result<Self, Self::Error> {
-        const FARTHEST: f64 = 1e8;
         if coordinates.iter().any(|metres| metres.abs() > FARTHEST) {
             return Err("a coordinate is at most 100,000 km from the origin");
         }
@@ -29,6 +90,57 @@ impl TryFrom<Vec<f64>> for Position {
             [x, y] => Ok(Self { x, y, z: 0.0 }),
             [x, y, z] => Ok(Self { x, y, z }),
             _ => Err("a position is [x, y] or [x, y, height], in metres"),
+        }
+    }
+}
+
+/// A box along the axes, written as two opposite corners. It may be flat.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(try_from = "Vec<Position>")]
+pub(crate) struct Area {
+    pub low: Position,
+    pub high: Position,
+}
+
+impl Area {
+    pub fn at(point: Position) -> Self {
+        Self { low: point, high: point }
+    }
+
+    pub fn including(self, point: Position) -> Self {
+        let (low, high, point) = (self.low.axes(), self.high.axes(), point.axes());
+        Self {
+            low: Position::from_axes(|axis| low[axis].min(point[axis])),
+            high: Position::from_axes(|axis| high[axis].max(point[axis])),
+        }
+    }
+
+    pub fn size(self) -> Position {
+        self.high - self.low
+    }
+
+    pub fn contains(self, point: Position) -> bool {
+        self.including(point) == self
+    }
+
+    pub fn nearest_to(self, point: Position) -> Position {
+        let (low, high, point) = (self.low.axes(), self.high.axes(), point.axes());
+        Position::from_axes(|axis| point[axis].clamp(low[axis], high[axis]))
+    }
+
+    pub fn random_point(self, random: &mut Random) -> Position {
+        let size = self.size().axes();
+        self.low + Position::from_axes(|axis| size[axis] * random.fraction())
+    }
+}
+
+impl TryFrom<Vec<Position>> for Area {
+    type Error = &'static str;
+
+    fn try_from(corners: Vec<Position>) -> Result<Self, Self::Error> {
+        match corners[..] {
+            [one, other] => Ok(Self::at(one).including(other)),
+            _ => Err("an area is two opposite corners, such as [[0, 0], [100, 50]]"),
         }
     }
 }

@@ -7,6 +7,7 @@ use crate::engine::NodeId;
 use crate::engine::units::BitRate;
 use crate::media::{Prospect, RadioLink};
 use crate::node::{Addresses, Route};
+use crate::radio::Space;
 
 /// A pinned rate at which fewer frames get through is worth a warning.
 const POOR_SUCCESS: f64 = 0.5;
@@ -140,9 +141,10 @@ fn routes(plan: &Plan, node: NodeId) -> Vec<[String; 3]> {
 }
 
 fn radio_links(plan: &Plan) -> impl Iterator<Item = (String, String, RadioLink)> {
-    plan.models.iter().flat_map(|(network, model)| {
+    let space = Space::new(&plan.layout);
+    plan.models.iter().flat_map(move |(network, model)| {
         let members = plan.members(network);
-        let links = model.radio_links(&members).into_iter();
+        let links = model.radio_links(&members, &space).into_iter();
         links.map(move |link| {
             (members[link.from].node_name.clone(), members[link.to].node_name.clone(), link)
         })

@@ -12,7 +12,7 @@ use crate::engine::{Arena, InterfaceId, NetworkId, NodeId, Span, Time};
 use crate::media::{Kind, Member, NetworkModel};
 use crate::node::Topology;
 use crate::node::traffic::FlowPlan;
-use crate::radio::Position;
+use crate::radio::{Body, Layout};
 
 const FORMAT_VERSION: u64 = 1;
 const LEAST_MEMORY: u64 = 1_000_000;
@@ -26,7 +26,7 @@ pub(crate) struct Plan {
     /// The bytes that all packets under way may take.
     pub memory: u64,
     pub topology: Topology,
-    pub positions: Arena<NodeId, Position>,
+    pub layout: Arc<Layout>,
     pub kinds: Arena<NetworkId, Kind>,
     pub models: Arena<NetworkId, Arc<dyn NetworkModel>>,
     /// `None` on simulated nodes.
@@ -112,7 +112,15 @@ impl Plan {
             duration: keys.duration,
             warmup: keys.warmup,
             memory: keys.memory.0,
-            positions: nodes.drafts.values().map(|node| node.position).collect(),
+            layout: Arc::new(Layout {
+                seed: keys.seed,
+                bodies: nodes
+                    .drafts
+                    .values()
+                    .map(|node| Body::standing(node.name.clone(), &node.name, node.position))
+                    .collect(),
+                ..Layout::default()
+            }),
             kinds: networks.values().map(|network| network.kind).collect(),
             models: networks.values().map(|network| Arc::clone(&network.model)).collect(),
             devices: nodes.devices(&networks),
@@ -133,13 +141,7 @@ impl Plan {
             let plan = &self.topology.interfaces[interface];
             let node_name = self.topology.nodes[plan.node].name.clone();
             let is_bridge_port = self.topology.nodes[plan.node].bridge_ports.contains(&interface);
-            Member {
-                interface,
-                node_name,
-                mac: plan.mac,
-                position: self.positions[plan.node],
-                is_bridge_port,
-            }
+            Member { interface, node_name, mac: plan.mac, node: plan.node, is_bridge_port }
         };
         self.topology.networks[network].members.iter().map(member).collect()
     }

@@ -76,6 +76,7 @@ impl World {
                 name: &topology.networks[network].name,
                 seed: plan.seed,
                 members: &plan.members(network),
+                layout: &plan.layout,
             };
             model.install(&site, &mut media)
         };
@@ -177,12 +178,7 @@ impl World {
         self.changes_made += 1;
         match change {
             Change::Move(nodes, position) => {
-                for &interface in
-                    nodes.iter().flat_map(|&node| &plan.topology.nodes[node].interfaces)
-                {
-                    let Attachment { medium, port, .. } = self.attachments[interface];
-                    self.media[medium].relocate(port, *position);
-                }
+                self.media.values_mut().for_each(|medium| medium.relocate(nodes, *position));
             }
             Change::Reconfigure(network, model) => {
                 self.models[*network] = Arc::clone(model);

@@ -4,25 +4,54 @@ use super::mac::{Discipline, Step, Terms};
 use super::network::Network;
 use super::phy::{Channel, ErrorCurve, Format, PREAMBLE_SINR};
 use super::settings::InterfaceSettings;
-use crate::engine::units::{BitRate, to_decibels};
+use crate::engine::units::{BitRate, from_decibels, to_decibels};
+use crate::engine::{NodeId, Time};
 use crate::media::{Member, Prospect, RadioLink};
+use crate::radio::{Budget, Emission, Rig, Space};
 use crate::wire::ethernet;
 
 /// IPv4 and UDP.
 const HEADER_BYTES: usize = 28;
 
-/// One direction between two radios.
+/// A radio on its node.
+#[derive(Clone, Copy)]
+pub(super) struct End<'a> {
+    pub node: NodeId,
+    pub rig: &'a Rig,
+    pub settings: &'a InterfaceSettings,
+}
+
+/// One direction between two radios, without fading.
 pub(super) struct Hop<'a> {
     pub sender: &'a InterfaceSettings,
     pub receiver: &'a InterfaceSettings,
-    /// The AP's, or the ad hoc network's.
-    pub channel: Channel,
-    pub metres: f64,
+    pub budget: Budget,
 }
 
-impl Hop<'_> {
+/// A network with its members where they start.
+pub(super) struct Start<'a> {
+    network: &'a Network,
+    members: &'a [Member],
+    space: &'a Space,
+}
+
+impl<'a> End<'a> {
+    pub fn emission(self, channel: Channel) -> Emission<'a> {
+        let (power, carrier) = (self.settings.tx_power, channel.carrier());
+        Emission { node: self.node, rig: self.rig, power, carrier }
+    }
+}
+
+impl<'a> Hop<'a> {
+    /// `channel` is the AP's, or the ad hoc network's.
+    pub fn between(from: End<'a>, to: End<'a>, channel: Channel, space: &Space, now: Time) -> Self {
+        let emission = from.emission(channel.narrowed(from.settings.transceiver.width));
+        let budget = space.budget(&emission, to.node, &to.rig.antenna, now);
+        Self { sender: from.settings, receiver: to.settings, budget }
+    }
+
     pub fn power_mw(&self) -> f64 {
-        self.sender.power_at_mw(self.metres, self.channel.narrowed(self.sender.transceiver.width))
+        from_decibels(self.budget.signal_dbm)
     }
 
     /// The SINR that a rate control goes by.
@@ -60,32 +89,41 @@ impl Hop<'_> {
 }
 
 impl Network {
-    fn hop(&self, members: &[Member], from: usize, to: usize) -> Hop<'_> {
-        let leader = if self.aps.contains(&from) { from } else { to };
-        Hop {
-            sender: &self.members[from],
-            receiver: &self.members[to],
-            channel: self.members[leader].channel,
-            metres: members[from].position.distance_to(members[to].position),
-        }
+    pub(super) fn at_start<'a>(&'a self, members: &'a [Member], space: &'a Space) -> Start<'a> {
+        Start { network: self, members, space }
+    }
+}
+
+impl Start<'_> {
+    fn hop(&self, from: usize, to: usize) -> Hop<'_> {
+        let Network { aps, members: settings, rigs, .. } = self.network;
+        let end = |at: usize| End {
+            node: self.members[at].node,
+            rig: &rigs[at],
+            settings: &settings[at],
+        };
+        let leader = if aps.contains(&from) { from } else { to };
+        Hop::between(end(from), end(to), settings[leader].channel, self.space, Time::ZERO)
     }
 
-    /// The AP that a station hears best; in an ad hoc network, the peer.
-    pub(super) fn partner_of(&self, members: &[Member], member: usize) -> Option<usize> {
-        if self.aps.is_empty() {
-            let metres =
-                |other: usize| members[member].position.distance_to(members[other].position);
-            let others = (0..members.len()).filter(|&other| other != member);
-            return others.min_by(|&a, &b| metres(a).total_cmp(&metres(b)));
-        }
-        let power = |ap: usize| self.hop(members, ap, member).power_mw();
-        let aps = self.aps.iter().rev().copied().filter(|_| !self.aps.contains(&member));
-        aps.max_by(|&a, &b| power(a).total_cmp(&power(b)))
+    /// The AP that a station hears best; in an ad hoc network, the peer. Both are present.
+    pub fn partner_of(&self, member: usize) -> Option<usize> {
+        let aps = &self.network.aps;
+        let candidates: Vec<usize> = match aps.is_empty() {
+            true => (0..self.members.len()).filter(|&other| other != member).collect(),
+            false => aps.iter().copied().filter(|_| !aps.contains(&member)).collect(),
+        };
+        let budgets = candidates.into_iter().map(|other| (other, self.hop(other, member).budget));
+        let present = budgets.filter(|(_, budget)| budget.metres.is_finite());
+        let best = present.min_by(|(_, a), (_, b)| {
+            b.signal_dbm.total_cmp(&a.signal_dbm).then(a.metres.total_cmp(&b.metres))
+        });
+        best.map(|(other, _)| other)
     }
 
     /// Whether each of the two hears the other.
-    pub(super) fn are_in_range(&self, members: &[Member], one: usize, other: usize) -> bool {
-        [self.hop(members, one, other), self.hop(members, other, one)].iter().all(|hop| {
+    pub fn are_in_range(&self, one: usize, other: usize) -> bool {
+        [self.hop(one, other), self.hop(other, one)].iter().all(|hop| {
             let gain = hop.receiver.transceiver.diversity_gain(1);
             hop.power_mw() >= hop.receiver.sensitivity.preamble_mw
                 && hop.snr_in_20_mhz() * gain >= PREAMBLE_SINR
@@ -93,23 +131,23 @@ impl Network {
     }
 }
 
-/// Both ways between each station and its AP; in an ad hoc network, to the nearest peer.
-pub(super) fn links(network: &Network, members: &[Member]) -> Vec<RadioLink> {
+/// Both ways between each station and its AP; in an ad hoc network, to the best peer.
+pub(super) fn links(network: &Network, members: &[Member], space: &Space) -> Vec<RadioLink> {
+    let start = network.at_start(members, space);
     let link = |from: usize, to: usize| {
-        let hop = network.hop(members, from, to);
+        let hop = start.hop(from, to);
         let terms = Terms::between(hop.sender, hop.receiver);
         RadioLink {
             from,
             to,
-            metres: hop.metres,
-            signal_dbm: to_decibels(hop.power_mw()),
+            metres: hop.budget.metres,
+            signal_dbm: hop.budget.signal_dbm,
             snr_db: to_decibels(hop.receiver.snr(hop.power_mw(), terms.top_mode().width)),
             prospect: hop.prospect(&terms, network.mtu),
             airtime_share: None,
         }
     };
-    let pairs = (0..members.len())
-        .filter_map(|member| Some((member, network.partner_of(members, member)?)));
+    let pairs = (0..members.len()).filter_map(|member| Some((member, start.partner_of(member)?)));
     if network.aps.is_empty() {
         return pairs.map(|(from, to)| link(from, to)).collect();
     }

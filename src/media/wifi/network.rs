@@ -6,13 +6,17 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use super::air::Air;
-use super::estimate;
+use super::estimate::{self, Hop};
+use super::mac::Terms;
 use super::phy::{Band, Format, Standard};
 use super::rate_control::Policy;
 use super::settings::{Basics, InterfaceSettings, find_channel};
 use crate::engine::settings::{Problem, Section};
-use crate::engine::units::{BitRate, Bytes, Hertz};
-use crate::media::{Kind, Media, MediumId, Member, NetworkModel, Port, RadioLink, Site};
+use crate::engine::units::{BitRate, Bytes, Dbm, Hertz};
+use crate::media::{
+    Kind, Media, MediumId, Member, NetworkModel, Port, RadioLink, Site, Transmitter,
+};
+use crate::radio::{Budget, Rig, Space};
 
 pub(in crate::media) const KIND: Kind =
     Kind { name: "wifi", device_prefix: "wlan", live_keys: &[], read };
@@ -30,6 +34,7 @@ pub(super) struct Network {
     /// None in an ad hoc network.
     pub aps: Vec<usize>,
     pub members: Vec<InterfaceSettings>,
+    pub rigs: Vec<Rig>,
     distribution: Option<Distribution>,
     shared: InterfaceSettings,
 }
@@ -113,11 +118,12 @@ fn read(
     };
     let shared =
         InterfaceSettings::read(network, &[], basics, channel_named(basics, keys.channel))?;
+    let shared_rig = Rig::read(network, None)?;
     network.finish()?;
 
     let aps: Vec<usize> =
         (0..members.len()).filter(|&at| member_keys[at].role == Role::Ap).collect();
-    let mut settings = Vec::new();
+    let (mut settings, mut rigs) = (Vec::new(), Vec::new());
     for ((member, own), standard) in members.iter_mut().zip(&member_keys).zip(standards) {
         check_role(member, own.role, keys.mode)?;
         let basics = Basics { standard, ..basics };
@@ -132,6 +138,7 @@ fn read(
             own.transceiver.width = own.channel.width();
         }
         settings.push(own);
+        rigs.push(Rig::read(member, Some(&shared_rig))?);
         member.finish()?;
     }
     let mtu = keys.mtu.map_or(1500, |mtu| mtu.0);
@@ -140,6 +147,7 @@ fn read(
         mtu: mtu as usize,
         aps,
         members: settings,
+        rigs,
         distribution: keys.distribution,
         shared,
     }))
@@ -283,13 +291,35 @@ impl NetworkModel for Network {
         if self.is_wired(is_bridge_port) { &self.aps } else { &[] }
     }
 
-    fn radio_links(&self, members: &[Member]) -> Vec<RadioLink> {
-        estimate::links(self, members)
+    fn radio_links(&self, members: &[Member], space: &Space) -> Vec<RadioLink> {
+        estimate::links(self, members, space)
+    }
+
+    fn rigs(&self) -> &[Rig] {
+        &self.rigs
+    }
+
+    fn transmitters(&self) -> Vec<Transmitter> {
+        let transmitter = |(member, own): (usize, &InterfaceSettings)| {
+            let (power, carrier) = (own.tx_power, own.channel.carrier());
+            let is_one = self.aps.is_empty() || self.aps.contains(&member);
+            is_one.then_some(Transmitter { member, power, carrier })
+        };
+        self.members.iter().enumerate().filter_map(transmitter).collect()
+    }
+
+    fn goodput_at(&self, transmitter: usize, signal: Dbm) -> Option<BitRate> {
+        let (sender, receiver) = (&self.members[transmitter], &self.shared);
+        let hop =
+            Hop { sender, receiver, budget: Budget { signal_dbm: signal.0, ..Budget::default() } };
+        hop.prospect(&Terms::between(sender, receiver), self.mtu)?.goodput
     }
 
     fn install(&self, site: &Site<'_>, media: &mut Media) -> (MediumId, Port) {
         let existing = media.iter().find(|(_, medium)| (medium.as_ref() as &dyn Any).is::<Air>());
-        let id = existing.map(|(id, _)| id).unwrap_or_else(|| media.push(Box::new(Air::default())));
+        let id = existing
+            .map(|(id, _)| id)
+            .unwrap_or_else(|| media.push(Box::new(Air::new(site.layout))));
         let air = (media[id].as_mut() as &mut dyn Any)
             .downcast_mut::<Air>()
             .expect("it was found by its type");

@@ -193,7 +193,8 @@ fn an_interface_overrides_its_networks_radio_settings() {
         "nodes.phone.join.home.tx_power=6dBm",
     ];
     let plan = home(&settings).unwrap().plan;
-    let links = plan.models[0.into()].radio_links(&plan.members(0.into()));
+    let space = crate::radio::Space::new(&plan.layout);
+    let links = plan.models[0.into()].radio_links(&plan.members(0.into()), &space);
     assert_eq!(
         [0, 1].map(|index| links[index].prospect.unwrap().rate.to_string()),
         ["54 Mbit/s", "6 Mbit/s"]

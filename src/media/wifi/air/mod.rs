@@ -3,25 +3,24 @@
 mod association;
 mod directory;
 mod distribution;
+mod reach;
 mod reception;
 mod status;
 
 use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
 
-use super::estimate::Hop;
-use super::mac::{
-    Client, Frame, FrameKind, Radio, RadioId, Role, ScanList, Station, StationId, Target,
-};
+use super::estimate::{End, Hop};
+use super::mac::{Client, Radio, RadioId, Role, ScanList, Station, StationId};
 use super::network::Network;
-use super::phy::{Format, Signal, Spectrum};
-use crate::engine::{Agenda, Arena, Random, Span, Time, typed_index};
+use super::phy::Spectrum;
+use crate::engine::{Agenda, Arena, NodeId, Random, Span, Time, typed_index};
 use crate::media::{Medium, Offer, Outlet, Port, RadioStatus, Room, Site};
-use crate::radio::{Position, propagation_delay};
+use crate::radio::{Layout, Position, Rig, Space};
 use crate::wire::Packet;
 use directory::Directory;
+use reach::Reach;
 
-/// -101 dBm, the thermal noise in 20 MHz: a weaker signal is left out altogether.
-const NEGLIGIBLE_MW: f64 = 7.943e-11;
 /// No frame is shorter than the OFDM preamble and one symbol.
 const SHORTEST_FRAME: Span = Span::micros(24);
 
@@ -30,14 +29,17 @@ typed_index!(
     ServiceSetId
 );
 
-#[derive(Default)]
 pub(super) struct Air {
+    space: Space,
+    /// Of the latest event or packet.
+    now: Time,
     sets: Arena<ServiceSetId, ServiceSet>,
     stations: Arena<StationId, Station>,
     places: Arena<StationId, Place>,
     radios: Arena<RadioId, Radio>,
-    /// By sender; worked out when it first sends after anything has moved.
-    reach: Arena<RadioId, Option<Vec<Path>>>,
+    /// All the frequencies that each may listen on.
+    bands: Arena<RadioId, Spectrum>,
+    reach: Reach,
     radio_agenda: Agenda<RadioId>,
     station_agenda: Agenda<StationId>,
     /// The stations that start in range of an AP.
@@ -65,7 +67,8 @@ struct ServiceSet {
 /// What the air knows of a station.
 struct Place {
     set: ServiceSetId,
-    position: Position,
+    node: NodeId,
+    rig: Rig,
     /// The AP that counts it among its clients, and how many an AP counts.
     served_by: Option<StationId>,
     clients: usize,
@@ -75,13 +78,25 @@ struct Place {
     group_copies: Vec<(Time, StationId, Packet)>,
 }
 
-struct Path {
-    receiver: RadioId,
-    power_mw: f64,
-    delay: Span,
-}
-
 impl Air {
+    pub fn new(layout: &Arc<Layout>) -> Self {
+        Self {
+            space: Space::new(layout),
+            now: Time::ZERO,
+            sets: Arena::default(),
+            stations: Arena::default(),
+            places: Arena::default(),
+            radios: Arena::default(),
+            bands: Arena::default(),
+            reach: Reach::new(layout),
+            radio_agenda: Agenda::default(),
+            station_agenda: Agenda::default(),
+            expected_to_join: Vec::new(),
+            between_aps: VecDeque::new(),
+            released: Vec::new(),
+        }
+    }
+
     /// Returns the port of the first member.
     pub fn add_network(&mut self, network: &Network, site: &Site<'_>) -> Port {
         let first = self.stations.len();
@@ -112,17 +127,20 @@ impl Air {
             } else if network.aps.contains(&member) {
                 Role::ap(&mut stream("beacons"))
             } else {
-                let ap = network.partner_of(site.members, member);
-                if ap.is_some_and(|ap| network.are_in_range(site.members, member, ap)) {
+                let start = network.at_start(site.members, &self.space);
+                if start.partner_of(member).is_some_and(|ap| start.are_in_range(member, ap)) {
                     self.expected_to_join.push(id);
                 }
                 Role::Client(Client::new(scan_list.clone(), settings))
             };
             let radio = self.radios.push(Radio::new(id, site.network, settings, stream));
-            self.reach.push(None);
+            let (node, rig) = (site.members[member].node, network.rigs[member].clone());
+            self.bands.push(spectrum);
+            self.reach.add_radio(node, settings, &rig);
             self.places.push(Place {
                 set,
-                position: site.members[member].position,
+                node,
+                rig,
                 served_by: None,
                 clients: 0,
                 latest_ap: None,
@@ -135,65 +153,15 @@ impl Air {
         first
     }
 
-    fn metres_between(&self, one: StationId, other: StationId) -> f64 {
-        self.places[one].position.distance_to(self.places[other].position)
+    fn end(&self, id: StationId) -> End<'_> {
+        let place = &self.places[id];
+        End { node: place.node, rig: &place.rig, settings: &self.stations[id].settings }
     }
 
     fn hop(&self, from: StationId, to: StationId) -> Hop<'_> {
-        let (sender, receiver) = (&self.stations[from], &self.stations[to]);
-        Hop {
-            sender: &sender.settings,
-            receiver: &receiver.settings,
-            channel: if sender.is_ap() { sender } else { receiver }.settings.channel,
-            metres: self.metres_between(from, to),
-        }
-    }
-
-    fn paths_from(&self, sender: RadioId) -> Vec<Path> {
-        let (from, channel) = (self.radios[sender].station, self.radios[sender].channel());
-        let may_hear = |&(id, radio): &(RadioId, &Radio)| {
-            let spectrum = self.sets[self.places[radio.station].set].spectrum;
-            id != sender && spectrum.overlap(channel.whole.widened(1)) > 0
-        };
-        let paths = self.radios.iter().filter(may_hear).map(|(receiver, radio)| {
-            let metres = self.metres_between(from, radio.station);
-            let power_mw = self.stations[from].settings.power_at_mw(metres, channel);
-            Path { receiver, power_mw, delay: propagation_delay(metres) }
-        });
-        paths.filter(|path| path.power_mw >= NEGLIGIBLE_MW).collect()
-    }
-
-    fn radiate(&mut self, sender: RadioId, frame: Frame, outlet: &mut Outlet) {
-        let paths = self.reach[sender].take().unwrap_or_else(|| self.paths_from(sender));
-        let (now, channel) = (outlet.now, self.radios[sender].channel());
-        let spectrum = match frame.mode.format {
-            Format::Dsss => channel.primary.widened(1),
-            _ => channel.part(frame.mode.width),
-        };
-        let is_group_data =
-            frame.kind == FrameKind::Data && matches!(frame.to, Target::Everyone(_));
-        let mut original = None;
-        for path in &paths {
-            let radio = &mut self.radios[path.receiver];
-            if radio.channel().whole.overlap(spectrum) == 0 {
-                continue;
-            }
-            let start = now + path.delay;
-            let signal = Signal {
-                start,
-                end: start + frame.airtime,
-                power_mw: path.power_mw,
-                spectrum,
-                ppdu: frame,
-            };
-            if radio.announce(signal, now) {
-                self.radio_agenda.book_by(path.receiver, radio.next_event(now));
-            }
-            if is_group_data {
-                self.copy_to_listener(path.receiver, &signal, &mut original, outlet);
-            }
-        }
-        self.reach[sender] = Some(paths);
+        let leader = if self.stations[from].is_ap() { from } else { to };
+        let channel = self.stations[leader].settings.channel;
+        Hop::between(self.end(from), self.end(to), channel, &self.space, self.now)
     }
 
     fn wake_radio(&mut self, id: RadioId, outlet: &mut Outlet) {
@@ -234,15 +202,21 @@ impl Air {
 
 impl Medium for Air {
     fn send(&mut self, port: Port, packet: Packet, outlet: &mut Outlet) {
+        self.now = outlet.now;
         self.take_from_node(port.into(), packet, outlet);
     }
 
     fn next_event(&self) -> Time {
         let handover = self.between_aps.front().map_or(Time::NEVER, |(time, ..)| *time);
-        self.radio_agenda.next_time().min(self.station_agenda.next_time()).min(handover)
+        let agendas = self.radio_agenda.next_time().min(self.station_agenda.next_time());
+        agendas.min(handover).min(self.reach.bursts.next_time())
     }
 
     fn advance(&mut self, outlet: &mut Outlet) {
+        self.now = outlet.now;
+        while let Some((_, interferer)) = self.reach.bursts.due(outlet.now) {
+            self.wake_interferer(interferer, outlet);
+        }
         while let Some((_, ap, packet)) = self.between_aps.pop_front() {
             outlet.deliver(self.stations[ap].interface, packet);
         }
@@ -279,9 +253,9 @@ impl Medium for Air {
         self.expected_to_join.iter().all(|&id| self.stations[id].own_ap().is_some())
     }
 
-    fn relocate(&mut self, port: Port, position: Position) {
-        self.places[port.into()].position = position;
-        self.reach.values_mut().for_each(|paths| *paths = None);
+    fn relocate(&mut self, nodes: &[NodeId], position: Position) {
+        nodes.iter().for_each(|&node| self.space.place(node, position));
+        self.reach.on_placed();
     }
 
     fn radio_status(&self, port: Port) -> Option<RadioStatus> {

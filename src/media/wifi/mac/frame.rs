@@ -2,7 +2,7 @@
 
 use super::{Management, StationId, Tid};
 use crate::engine::{NetworkId, Span};
-use crate::media::wifi::phy::{Mode, Ppdu};
+use crate::media::wifi::phy::{Band, Mode, Ppdu, Standard, Transceiver};
 use crate::wire::ethernet;
 
 /// 9.3.1.2 to 9.3.1.8.
@@ -30,6 +30,8 @@ pub(in super::super) enum FrameKind {
     Ack,
     BlockAck,
     CfEnd,
+    /// No frame at all, but an interferer's burst.
+    Noise,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,6 +68,10 @@ impl Ppdu for Frame {
     fn mode(&self) -> Mode {
         self.mode
     }
+
+    fn is_noise(&self) -> bool {
+        self.kind == FrameKind::Noise
+    }
 }
 
 impl FrameKind {
@@ -101,6 +107,13 @@ impl Frame {
             airtime: mode.airtime(bytes),
             reserves: Span::ZERO,
         }
+    }
+
+    /// From nobody, to nobody.
+    pub fn noise(airtime: Span) -> Self {
+        let nobody = StationId::from(usize::MAX);
+        let mode = Transceiver::plain(Standard::A, Band::Five).lowest_mode();
+        Self { airtime, ..Self::new(FrameKind::Noise, nobody, Target::Station(nobody), mode, 0) }
     }
 
     /// The kind and size of the frame that answers this one.

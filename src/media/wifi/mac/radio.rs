@@ -87,6 +87,10 @@ impl Radio {
         self.receiver.channel()
     }
 
+    pub fn receiver(&mut self) -> &mut Receiver<Frame> {
+        &mut self.receiver
+    }
+
     pub fn can_hear(&self, signal: &Signal<Frame>) -> bool {
         self.receiver.can_hear(signal)
     }

@@ -51,6 +51,17 @@ impl fmt::Display for Band {
 }
 
 impl Spectrum {
+    /// To the nearest MHz, and at least one wide.
+    pub fn around(centre: Hertz, width: Hertz) -> Self {
+        let [low, high] =
+            [-0.5, 0.5].map(|side| ((centre.0 + side * width.0) / 1e6).round() as u16);
+        Self { low, high: high.max(low.saturating_add(1)) }
+    }
+
+    pub fn lowest(self) -> Hertz {
+        Hertz(f64::from(self.low) * 1e6)
+    }
+
     pub fn width(self) -> u16 {
         self.high - self.low
     }

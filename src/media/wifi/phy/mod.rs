@@ -11,6 +11,6 @@ mod transceiver;
 pub(super) use channel::{Band, Channel, Spectrum};
 pub(super) use error_curve::ErrorCurve;
 pub(super) use mode::{Format, Mode};
-pub(super) use receiver::{Indication, PREAMBLE_SINR, Ppdu, Receiver, Sensitivity, Signal};
+pub(super) use receiver::{Faint, Indication, PREAMBLE_SINR, Ppdu, Receiver, Sensitivity, Signal};
 pub(super) use standard::{Standard, Timing};
 pub(super) use transceiver::{Coding, Transceiver};

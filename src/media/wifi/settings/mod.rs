@@ -15,7 +15,6 @@ use crate::engine::Span;
 use crate::engine::settings::{Entry, Problem, Section};
 use crate::engine::units::{BitRate, Dbm, Decibels, from_decibels};
 use crate::queue::Limit;
-use crate::radio::Propagation;
 use keys::Keys;
 pub(super) use radio::find_channel;
 
@@ -30,9 +29,7 @@ pub(super) struct InterfaceSettings {
     /// An AP's own; for others, where they start.
     pub channel: Channel,
     pub sensitivity: Sensitivity,
-    /// Applies to what this radio sends.
-    propagation: Propagation,
-    tx_power: Dbm,
+    pub tx_power: Dbm,
     pub rate_control: Policy,
     /// To a radio like itself.
     pub top_rate: BitRate,
@@ -135,7 +132,6 @@ impl InterfaceSettings {
         let access::Sizes { max_ampdu, max_amsdu, fragmentation_threshold } =
             access::read_sizes(&mut keys)?;
         let rate_control = rates::read_policy(&mut keys, &transceiver)?;
-        let [inherited, own] = keys.values("propagation");
         Ok(Self {
             transceiver,
             channel: channel_for(transceiver.width, keys.section)?,
@@ -145,7 +141,6 @@ impl InterfaceSettings {
                 energy_mw: from_decibels(plain.energy_threshold.0),
                 capture: plain.capture.map(|margin| from_decibels(margin.0)),
             },
-            propagation: own.or(inherited).map(Propagation::read).transpose()?.unwrap_or_default(),
             tx_power: plain.tx_power,
             rate_control,
             top_rate: rate_control.top_mode(&transceiver).bit_rate(),
@@ -207,11 +202,6 @@ impl InterfaceSettings {
             kind,
             if mode.format == Format::Ofdm { Mode { width: data.width, ..mode } } else { mode },
         ))
-    }
-
-    /// What arrives `metres` away of a frame that this radio sends on `channel`.
-    pub fn power_at_mw(&self, metres: f64, channel: Channel) -> f64 {
-        from_decibels(self.tx_power.0 - self.propagation.loss_db(metres, channel.carrier()))
     }
 
     /// Of a signal that is spread over `width` MHz, at one antenna.

@@ -34,6 +34,11 @@ pub(in super::super) struct Sensitivity {
 /// What the receiver must know of the MAC's frame.
 pub(in super::super) trait Ppdu: Copy {
     fn mode(&self) -> Mode;
+
+    /// Whether it is energy alone, with no preamble to detect.
+    fn is_noise(&self) -> bool {
+        false
+    }
 }
 
 /// One PPDU as it arrives at this radio.
@@ -44,6 +49,16 @@ pub(in super::super) struct Signal<P> {
     pub power_mw: f64,
     pub spectrum: Spectrum,
     pub ppdu: P,
+}
+
+/// A signal too weak to be noticed, which disturbs one that is.
+#[derive(Debug)]
+pub(in super::super) struct Faint {
+    /// Tells one transmission from another.
+    pub serial: u64,
+    pub period: Range<Time>,
+    pub power_mw: f64,
+    pub spectrum: Spectrum,
 }
 
 #[derive(Debug)]
@@ -71,6 +86,7 @@ pub(in super::super) struct Receiver<P> {
     /// In order of arrival. Those before `noticed` have been past the detector.
     signals: Vec<Signal<P>>,
     noticed: usize,
+    faint: Vec<Faint>,
     /// The frame being received. Unless it is captured, the radio stays on it.
     locked: Option<usize>,
     /// A preamble that began before this was missed.
@@ -103,6 +119,7 @@ impl<P: Ppdu> Receiver<P> {
             channel,
             signals: Vec::new(),
             noticed: 0,
+            faint: Vec::new(),
             locked: None,
             listening_from: Time::ZERO,
             secondary_busy_until: [Time::ZERO; 4],
@@ -130,6 +147,14 @@ impl<P: Ppdu> Receiver<P> {
         let later =
             self.signals.iter().rev().take_while(|other| other.start > signal.start).count();
         self.signals.insert(self.signals.len() - later, signal);
+    }
+
+    pub fn has_faint(&self, serial: u64) -> bool {
+        self.faint.iter().any(|faint| faint.serial == serial)
+    }
+
+    pub fn add_faint(&mut self, faint: Faint) {
+        self.faint.push(faint);
     }
 
     /// The radio transmits or is away, and loses whatever it was receiving.
@@ -165,6 +190,7 @@ impl<P: Ppdu> Receiver<P> {
             && signal.spectrum.contains(primary)
             && signal.spectrum.lines_up_with(primary)
             && self.transceiver.can_detect(mode)
+            && !signal.ppdu.is_noise()
     }
 
     /// The next thing that happened by `now`, in order of time.
@@ -187,6 +213,9 @@ impl<P: Ppdu> Receiver<P> {
     }
 
     fn forget_before(&mut self, time: Time) {
+        if !self.faint.is_empty() {
+            self.faint.retain(|faint| faint.period.end > time);
+        }
         let past =
             self.signals[..self.noticed].iter().take_while(|signal| signal.end <= time).count();
         if past > 0 {
@@ -212,7 +241,11 @@ impl<P: Ppdu> Receiver<P> {
     /// At one antenna.
     fn sinr_at(&self, index: usize, part: Spectrum, time: Time) -> f64 {
         let others = self.present_at(time).filter(|(other, _)| *other != index);
-        let interference: f64 = others.map(|(_, signal)| signal.power_within(part)).sum();
+        let faint = self.faint.iter().filter(|faint| faint.period.contains(&time));
+        let interference: f64 = others
+            .map(|(_, signal)| signal.power_within(part))
+            .chain(faint.map(|faint| faint.power_mw * faint.spectrum.share_within(part)))
+            .sum();
         let noise = self.sensitivity.noise_mw_per_mhz * f64::from(part.width());
         self.signals[index].power_within(part) / (noise + interference)
     }
@@ -256,6 +289,7 @@ impl<P: Ppdu> Receiver<P> {
                 continue;
             }
             let is_frame = signal.ppdu.mode().format != Format::Dsss
+                && !signal.ppdu.is_noise()
                 && signal.spectrum.lines_up_with(secondary)
                 && signal.power_mw * 20.0 >= frame_mw * f64::from(signal.spectrum.width());
             let end = if is_frame { signal.end } else { self.energy_fades(secondary, now) };
@@ -286,7 +320,7 @@ impl<P: Ppdu> Receiver<P> {
         let mode = signal.ppdu.mode();
         let is_decodable = self.transceiver.can_decode(mode)
             && (!mode.format.is_ht() || self.channel.whole.contains(signal.spectrum));
-        if is_decodable && self.signals.len() == 1 {
+        if is_decodable && self.signals.len() == 1 && self.faint.is_empty() {
             // Alone, a payload without errors has a header without errors.
             self.chart(index, signal.start..signal.end, mode);
             if self.chunks.is_empty() {
@@ -320,7 +354,8 @@ impl<P: Ppdu> Receiver<P> {
                 self.latest_sinr = sinr * f64::from(self.signals[index].spectrum.width()) / 20.0;
             }
             let edges = self.signals.iter().flat_map(|signal| [signal.start, signal.end]);
-            time = edges.filter(|&edge| edge > time).fold(period.end, Time::min);
+            let faint = self.faint.iter().flat_map(|faint| [faint.period.start, faint.period.end]);
+            time = edges.chain(faint).filter(|&edge| edge > time).fold(period.end, Time::min);
             let hazards = [short.hazard(sinr * gain), long.hazard(sinr * gain)];
             is_flawless &= hazards == [0.0; 2];
             if is_flawless && time == period.end {

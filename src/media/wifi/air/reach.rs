@@ -1,0 +1,337 @@
+//! Who gets how much of a transmission.
+//!
+//! A signal is announced to the radios that could notice it. To all others it is faint: it matters
+//! only to one that hears something else meanwhile, and only that one is told. So a frame costs
+//! what its neighbourhood costs, whatever the size of the world.
+
+use std::sync::Arc;
+
+use super::Air;
+use crate::engine::units::{from_decibels, to_decibels};
+use crate::engine::{Agenda, NodeId, Span, Time};
+use crate::media::Outlet;
+use crate::media::wifi::mac::{Frame, FrameKind, RadioId, Target};
+use crate::media::wifi::phy::{Faint, Format, Signal, Spectrum};
+use crate::media::wifi::settings::InterfaceSettings;
+use crate::radio::{Emission, Layout, Neighbourhood, Position, Rig, propagation_delay};
+
+/// -101 dBm, the thermal noise in 20 MHz: a weaker signal is left out altogether.
+const NEGLIGIBLE_MW: f64 = 7.943e-11;
+/// It would take this many faint signals at once to hold a carrier busy.
+const FAINT_TO_BUSY: f64 = 100.0;
+/// How long a transmission is remembered after its end: the time that it takes to go 30 km.
+const AFTERGLOW: Span = Span::micros(100);
+/// An interferer's burst goes out in pieces, so that radios that move or tune in get it right.
+const LONGEST_PIECE: Span = Span::millis(2);
+const SLACK: f64 = Neighbourhood::<RadioId>::SLACK;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Source {
+    Radio(RadioId),
+    Interferer(usize),
+}
+
+pub(super) struct Reach {
+    neighbourhood: Neighbourhood<RadioId>,
+    /// By interferer, then by radio.
+    audiences: Vec<Audience>,
+    interferers: usize,
+    pub bursts: Agenda<usize>,
+    /// Anything weaker is faint to every radio.
+    noticeable_mw: f64,
+    best_gain_dbi: f64,
+    recent: Vec<Transmission>,
+    spare_lists: Vec<Vec<RadioId>>,
+    sent: u64,
+}
+
+/// The radios that may notice one source.
+#[derive(Default)]
+struct Audience {
+    /// In order of receiver.
+    paths: Vec<Path>,
+    /// The neighbourhood's version and the source's position when `paths` was drawn up.
+    drawn_up: Option<(u64, Position)>,
+    /// In metres, and the heights that they hold for.
+    ranges: Option<(Ranges, [f64; 2])>,
+}
+
+#[derive(Clone, Copy)]
+struct Ranges {
+    noticeable: f64,
+    faint: f64,
+}
+
+struct Path {
+    receiver: RadioId,
+    power_mw: f64,
+    delay: Span,
+    /// The two above must be worked out anew from then on.
+    until: Time,
+}
+
+struct Transmission {
+    source: Source,
+    serial: u64,
+    start: Time,
+    end: Time,
+    spectrum: Spectrum,
+    position: Position,
+    ranges: Ranges,
+    /// To whom it was announced, in order.
+    listeners: Vec<RadioId>,
+}
+
+impl Reach {
+    pub fn new(layout: &Layout) -> Self {
+        let mut bursts = Agenda::default();
+        (0..layout.interferers.len()).for_each(|index| bursts.book(index, Time::ZERO));
+        Self {
+            neighbourhood: Neighbourhood::default(),
+            audiences: layout.interferers.iter().map(|_| Audience::default()).collect(),
+            interferers: layout.interferers.len(),
+            bursts,
+            noticeable_mw: f64::INFINITY,
+            best_gain_dbi: f64::NEG_INFINITY,
+            recent: Vec::new(),
+            spare_lists: Vec::new(),
+            sent: 0,
+        }
+    }
+
+    /// In the order of their indices.
+    pub fn add_radio(&mut self, node: NodeId, own: &InterfaceSettings, rig: &Rig) {
+        self.neighbourhood.add(node);
+        self.audiences.push(Audience::default());
+        let least_mw = own.sensitivity.preamble_mw.min(own.sensitivity.energy_mw / FAINT_TO_BUSY);
+        self.noticeable_mw = self.noticeable_mw.min(least_mw).max(NEGLIGIBLE_MW);
+        self.best_gain_dbi = self.best_gain_dbi.max(rig.antenna.peak_dbi);
+    }
+
+    pub fn on_tuned(&mut self, radio: RadioId) {
+        self.audience(Source::Radio(radio)).drawn_up = None;
+    }
+
+    pub fn on_placed(&mut self) {
+        self.neighbourhood.forget();
+        self.audiences.iter_mut().for_each(|audience| audience.drawn_up = None);
+    }
+
+    fn audience(&mut self, source: Source) -> &mut Audience {
+        &mut self.audiences[match source {
+            Source::Interferer(index) => index,
+            Source::Radio(radio) => self.interferers + usize::from(radio),
+        }]
+    }
+}
+
+impl Air {
+    pub(super) fn radiate(&mut self, sender: RadioId, frame: Frame, outlet: &mut Outlet) {
+        let channel = self.radios[sender].channel();
+        let spectrum = match frame.mode.format {
+            Format::Dsss => channel.primary.widened(1),
+            _ => channel.part(frame.mode.width),
+        };
+        self.spread(Source::Radio(sender), frame, [spectrum, channel.whole.widened(1)], outlet);
+    }
+
+    pub(super) fn wake_interferer(&mut self, index: usize, outlet: &mut Outlet) {
+        let (layout, now) = (Arc::clone(self.space.layout()), outlet.now);
+        let interferer = &layout.interferers[index];
+        let spectrum = Spectrum::around(interferer.frequency, interferer.width);
+        let matters = self.sets.values().any(|set| set.spectrum.overlap(spectrum) > 0);
+        let next = match interferer.burst_from(now).filter(|_| matters) {
+            None => Time::NEVER,
+            Some(burst) if burst.start > now => burst.start,
+            Some(burst) => {
+                let length = (burst.end - now).min(LONGEST_PIECE);
+                self.spread(Source::Interferer(index), Frame::noise(length), [spectrum; 2], outlet);
+                now + length
+            }
+        };
+        self.reach.bursts.book(index, next);
+    }
+
+    #[inline]
+    fn emission(&self, source: Source) -> Emission<'_> {
+        match source {
+            Source::Interferer(index) => self.space.layout().interferers[index].emission(),
+            Source::Radio(id) => {
+                let radio = &self.radios[id];
+                self.end(radio.station).emission(radio.channel())
+            }
+        }
+    }
+
+    fn path(&self, emission: &Emission<'_>, receiver: RadioId, now: Time) -> Path {
+        let place = &self.places[self.radios[receiver].station];
+        let budget = self.space.budget(emission, place.node, &place.rig.antenna, now);
+        Path {
+            receiver,
+            power_mw: from_decibels(budget.signal_dbm),
+            delay: propagation_delay(budget.metres),
+            until: budget.until,
+        }
+    }
+
+    #[inline]
+    fn faded_mw(&self, emission: &Emission<'_>, path: &Path, sent: Time) -> f64 {
+        let node = self.places[self.radios[path.receiver].station].node;
+        path.power_mw * self.space.fading(emission, node, sent)
+    }
+
+    /// Takes the source's audience out, and brings it up to date. `band` is all that it may send on.
+    fn take_audience(
+        &mut self,
+        source: Source,
+        position: Position,
+        band: Spectrum,
+        now: Time,
+    ) -> (Audience, Ranges) {
+        let version = self.reach.neighbourhood.update(&self.space, now);
+        let mut audience = std::mem::take(self.reach.audience(source));
+        let reach = &self.reach;
+        let [low, high] = reach.neighbourhood.heights();
+        let [low, high] = [low.min(position.z), high.max(position.z)];
+        let ranges = match audience.ranges {
+            Some((ranges, [least, most])) if least <= low && high <= most => ranges,
+            _ => {
+                // With room to spare, or a climbing node would have this done for every frame.
+                let heights =
+                    [low, high + if audience.ranges.is_some() { high.abs() } else { 0.0 }];
+                let mut emission = self.emission(source);
+                if let Source::Radio(radio) = source {
+                    // The lowest that it may tune to goes the furthest.
+                    emission.carrier = self.bands[radio].lowest();
+                }
+                let range = |least_mw| {
+                    let least_dbm = to_decibels(least_mw) - reach.best_gain_dbi.max(0.0);
+                    self.space.range(&emission, least_dbm, heights)
+                };
+                let ranges =
+                    Ranges { noticeable: range(reach.noticeable_mw), faint: range(NEGLIGIBLE_MW) };
+                (audience.ranges, audience.drawn_up) = (Some((ranges, heights)), None);
+                ranges
+            }
+        };
+        let holds = |(then, there): (u64, Position)| {
+            then == version && (there == position || there.distance_to(position) <= SLACK)
+        };
+        if !audience.drawn_up.is_some_and(holds) {
+            audience.paths.clear();
+            reach.neighbourhood.near(position, ranges.noticeable + SLACK, |receiver| {
+                if self.bands[receiver].overlap(band) > 0 && source != Source::Radio(receiver) {
+                    let (delay, until) = (Span::ZERO, Time::ZERO);
+                    audience.paths.push(Path { receiver, power_mw: 0.0, delay, until });
+                }
+            });
+            audience.paths.sort_unstable_by_key(|path| path.receiver);
+            audience.drawn_up = Some((version, position));
+        }
+        (audience, ranges)
+    }
+
+    fn spread(
+        &mut self,
+        source: Source,
+        frame: Frame,
+        [spectrum, band]: [Spectrum; 2],
+        outlet: &mut Outlet,
+    ) {
+        let (now, Emission { node, rig, .. }) = (outlet.now, self.emission(source));
+        let fades = rig.propagation.fades();
+        let Some(position) = self.space.position(node, now) else {
+            return;
+        };
+        let (mut audience, ranges) = self.take_audience(source, position, band, now);
+        let mut listeners = self.reach.spare_lists.pop().unwrap_or_default();
+        let is_group_data =
+            frame.kind == FrameKind::Data && matches!(frame.to, Target::Everyone(_));
+        let mut original = None;
+        for path in &mut audience.paths {
+            let receiver = path.receiver;
+            if self.radios[receiver].channel().whole.overlap(spectrum) == 0 {
+                continue;
+            }
+            if path.until <= now {
+                *path = self.path(&self.emission(source), receiver, now);
+            }
+            let power_mw = if fades {
+                self.faded_mw(&self.emission(source), path, now)
+            } else {
+                path.power_mw
+            };
+            if power_mw < self.reach.noticeable_mw {
+                continue;
+            }
+            let (radio, start) = (&mut self.radios[receiver], now + path.delay);
+            let signal =
+                Signal { start, end: start + frame.airtime, power_mw, spectrum, ppdu: frame };
+            if radio.announce(signal, now) {
+                self.radio_agenda.book_by(receiver, radio.next_event(now));
+            }
+            listeners.push(receiver);
+            if is_group_data {
+                self.copy_to_listener(receiver, &signal, &mut original, outlet);
+            }
+        }
+        *self.reach.audience(source) = audience;
+        self.reach.sent += 1;
+        let (serial, end) = (self.reach.sent, now + frame.airtime);
+        self.mingle(Transmission {
+            source,
+            serial,
+            start: now,
+            end,
+            spectrum,
+            position,
+            ranges,
+            listeners,
+        });
+    }
+
+    /// Tells the listeners of a new transmission of those that it overlaps, and theirs of it.
+    fn mingle(&mut self, new: Transmission) {
+        let (mut recent, now) = (std::mem::take(&mut self.reach.recent), new.start);
+        for Transmission { mut listeners, .. } in
+            recent.extract_if(.., |old| old.end + AFTERGLOW <= now)
+        {
+            listeners.clear();
+            self.reach.spare_lists.push(listeners);
+        }
+        for old in recent.iter().filter(|old| old.spectrum.overlap(new.spectrum) > 0) {
+            if old.end > now
+                || old.end + propagation_delay(old.position.distance_to(new.position)) > now
+            {
+                self.disturb(old, &new, now);
+                self.disturb(&new, old, now);
+            }
+        }
+        recent.push(new);
+        self.reach.recent = recent;
+    }
+
+    fn disturb(&mut self, heard: &Transmission, other: &Transmission, now: Time) {
+        let metres = heard.position.ground_distance_to(other.position);
+        if metres > heard.ranges.noticeable + other.ranges.faint + SLACK {
+            return;
+        }
+        for &receiver in &heard.listeners {
+            if other.source == Source::Radio(receiver)
+                || other.listeners.binary_search(&receiver).is_ok()
+                || self.radios[receiver].receiver().has_faint(other.serial)
+            {
+                continue;
+            }
+            let emission = self.emission(other.source);
+            let path = self.path(&emission, receiver, now);
+            let power_mw = self.faded_mw(&emission, &path, other.start);
+            if power_mw >= NEGLIGIBLE_MW {
+                let period = other.start + path.delay..other.end + path.delay;
+                let faint =
+                    Faint { serial: other.serial, period, power_mw, spectrum: other.spectrum };
+                self.radios[receiver].receiver().add_faint(faint);
+            }
+        }
+    }
+}
