@@ -120,7 +120,9 @@ fn the_model_has_no_clock_no_io_and_no_hash_order() {
             assert!(!code.contains(word), "{} uses `{word}`", path.display());
         }
         assert!(
-            !code.contains("std::fs") || path == Path::new("scenario/source"),
+            !code.contains("std::fs")
+                || path == Path::new("scenario/source")
+                || path.ends_with("movement/files/input"),
             "{} uses files",
             path.display()
         );

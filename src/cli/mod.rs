@@ -5,6 +5,7 @@ mod demo;
 mod doctor;
 mod exec;
 mod failure;
+mod map;
 mod options;
 mod output;
 mod run;
@@ -44,6 +45,8 @@ enum Command {
     Sim(sim::Arguments),
     /// Validate a scenario, and explain its addresses, routes and radio links
     Check(options::File),
+    /// Draw the signal or the expected rate over a scenario's area, as SVG or PNG
+    Map(map::Arguments),
     /// Say what this machine allows, and how to get what it lacks
     Doctor,
     /// The daemon's own helper, which ends the programs left on its hosts
@@ -84,6 +87,7 @@ fn dispatch(command: Command) -> Outcome {
         Command::Stop(instance) => stop::main(&instance),
         Command::Sim(arguments) => sim::main(&arguments),
         Command::Check(file) => check::main(&file),
+        Command::Map(arguments) => map::main(arguments),
         Command::Doctor => doctor::main(),
         Command::Reap { namespaces } => {
             Ok(host::reap(&namespaces).step("end the hosts' programs").map(|()| exit::DONE)?)

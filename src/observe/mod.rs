@@ -1,9 +1,11 @@
 //! What a run has to show: the report, and its summary for people.
 
+mod map;
 mod report;
 mod snapshot;
 mod summary;
 
+pub(crate) use map::{MapRequest, Quantity, draw_map};
 pub use report::{
     Delays, FlowReport, Frames, InterfaceReport, Percentiles, RadioReport, RealTime, Report,
     Verdict,

@@ -121,27 +121,9 @@ impl Building {
         (self.inner_wall_db * f64::from(x + y), floors)
     }
 
-    /// Where along the straight line between `ends` it is inside, from 0 to 1.
-    pub(super) fn crossing(&self, ends: [Position; 2]) -> Option<[f64; 2]> {
-        let (from, step) = (ends[0].axes(), (ends[1] - ends[0]).axes());
-        let (low, high) = (self.bounds.low.axes(), self.bounds.high.axes());
-        let (mut enters, mut leaves) = (0.0f64, 1.0f64);
-        for axis in 0..3 {
-            let (start, end) = (from[axis], from[axis] + step[axis]);
-            if start.max(end) < low[axis] || start.min(end) > high[axis] {
-                return None;
-            }
-            if step[axis] != 0.0 {
-                let [one, other] = [low[axis], high[axis]].map(|wall| (wall - start) / step[axis]);
-                (enters, leaves) = (enters.max(one.min(other)), leaves.min(one.max(other)));
-            }
-        }
-        (enters < leaves).then_some([enters, leaves])
-    }
-
     /// Of every wall and floor that the straight line between `ends` passes through.
     pub(super) fn penetration_db(&self, ends: [Position; 2]) -> f64 {
-        let Some(shares) = self.crossing(ends) else {
+        let Some(shares) = self.bounds.crossing(ends) else {
             return 0.0;
         };
         let (inner_db, floors) =

@@ -1,9 +1,13 @@
 //! What a scenario puts in space. It does not change during a run.
 
+use std::path::Path;
+
 use super::chance::name_key;
-use super::movement::Movement;
-use super::{Building, Interferer, Position};
-use crate::engine::{Arena, NodeId};
+use super::keys::parse;
+use super::movement::{Group, Movement};
+use super::{Building, Interferer, Position, placement};
+use crate::engine::settings::{Entry, Problem, Section, Value};
+use crate::engine::{Arena, NodeId, Random};
 
 #[derive(Debug, Default)]
 pub(crate) struct Layout {
@@ -12,6 +16,8 @@ pub(crate) struct Layout {
     pub bodies: Arena<NodeId, Body>,
     pub buildings: Vec<Building>,
     pub interferers: Vec<Interferer>,
+    /// What looks like a mistake.
+    pub warnings: Vec<String>,
 }
 
 /// Whatever has a position.
@@ -33,14 +39,66 @@ pub(super) struct Label {
 }
 
 impl Body {
-    /// A node outside any group is its own `group`.
-    pub fn standing(name: String, group: &str, start: Position) -> Self {
-        let label = Label { own: name_key(&name), group: name_key(group) };
+    pub fn standing(name: String, start: Position) -> Self {
+        let label = Label { own: name_key(&name), group: name_key(&name) };
         Self { name, label, start, movement: None, leader: None }
     }
 }
 
 impl Layout {
+    /// Marks the keys that say where a node is as known. They are read later.
+    pub fn claim_keys(section: &mut Section<'_>) {
+        for key in ["position", "placement", "movement", "follow"] {
+            section.value(key);
+        }
+    }
+
+    /// Reads `position`, `placement` and `movement` of a node or a group.
+    pub fn locate(
+        &mut self,
+        entry: &Entry,
+        members: &[NodeId],
+        folder: &Path,
+    ) -> Result<(), Problem> {
+        let position: Option<Position> = entry.value.get("position").map(parse).transpose()?;
+        let mut starts = vec![position; members.len()];
+        if let Some(value) = entry.value.get("placement") {
+            let stream = |&id: &NodeId| Random::new(self.seed, &self.bodies[id].name, "placement");
+            let streams = members.iter().map(stream).collect();
+            let offsets = placement::read(
+                value,
+                &mut placement::Members { streams, buildings: &self.buildings },
+            )?;
+            starts = offsets.iter().map(|&own| Some(position.unwrap_or_default() + own)).collect();
+        }
+        for (&member, start) in members.iter().zip(&starts) {
+            let body = &mut self.bodies[member];
+            (body.start, body.label.group) = (start.unwrap_or_default(), name_key(&entry.key));
+        }
+        let Some(value) = entry.value.get("movement") else {
+            return Ok(());
+        };
+        let warnings = &mut self.warnings;
+        let mut group = Group { name: &entry.key, starts: &starts, folder, warnings };
+        for (&member, movement) in members.iter().zip(Movement::read(value, &mut group)?) {
+            self.bodies[member].movement = Some(movement);
+        }
+        Ok(())
+    }
+
+    /// A point that moves for a group to follow, and is no node.
+    pub fn add_reference_point(
+        &mut self,
+        name: &str,
+        movement: &Value,
+        folder: &Path,
+    ) -> Result<NodeId, Problem> {
+        let mut group = Group { name, starts: &[None], folder, warnings: &mut self.warnings };
+        let movement = Movement::read(movement, &mut group)?.pop();
+        let body = Body::standing(format!("the centre of {name}"), Position::ORIGIN);
+        Ok(self.bodies.push(Body { movement, ..body }))
+    }
+
     pub(super) fn building_at(&self, point: Position) -> Option<&Building> {
         self.buildings.iter().find(|building| building.bounds.contains(point))
     }

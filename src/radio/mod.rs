@@ -11,9 +11,12 @@ mod keys;
 mod layout;
 mod movement;
 mod neighbourhood;
+mod placement;
 mod position;
 mod propagation;
 mod space;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use antenna::Antenna;
 pub(crate) use buildings::Building;

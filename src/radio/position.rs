@@ -1,5 +1,6 @@
 //! Points and boxes in space, in metres.
 
+use std::fmt;
 use std::ops::{Add, Mul, Sub};
 
 use serde::Deserialize;
@@ -55,6 +56,13 @@ impl Position {
     /// As on a map.
     pub fn ground_distance_to(self, other: Self) -> f64 {
         Self { z: 0.0, ..self - other }.length()
+    }
+}
+
+impl fmt::Display for Position {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [x, y, z] = self.axes().map(|metres| (metres * 100.0).round() / 100.0 + 0.0);
+        write!(out, "[{x}, {y}, {z}]")
     }
 }
 
@@ -126,6 +134,29 @@ impl Area {
     pub fn nearest_to(self, point: Position) -> Position {
         let (low, high, point) = (self.low.axes(), self.high.axes(), point.axes());
         Position::from_axes(|axis| point[axis].clamp(low[axis], high[axis]))
+    }
+
+    /// Where along the straight line between `ends` it is inside, from 0 to 1.
+    pub fn crossing(self, ends: [Position; 2]) -> Option<[f64; 2]> {
+        let (from, step) = (ends[0].axes(), (ends[1] - ends[0]).axes());
+        let (low, high) = (self.low.axes(), self.high.axes());
+        let (mut enters, mut leaves) = (0.0f64, 1.0f64);
+        for axis in 0..3 {
+            let (start, end) = (from[axis], from[axis] + step[axis]);
+            if start.max(end) < low[axis] || start.min(end) > high[axis] {
+                return None;
+            }
+            if step[axis] != 0.0 {
+                let [one, other] = [low[axis], high[axis]].map(|wall| (wall - start) / step[axis]);
+                (enters, leaves) = (enters.max(one.min(other)), leaves.min(one.max(other)));
+            }
+        }
+        (enters < leaves).then_some([enters, leaves])
+    }
+
+    /// On the ground.
+    pub fn flattened(self) -> Self {
+        Self { low: Position { z: 0.0, ..self.low }, high: Position { z: 0.0, ..self.high } }
     }
 
     pub fn random_point(self, random: &mut Random) -> Position {

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::chance::Field;
 use super::layout::Label;
 use super::movement::{Leg, Tracks};
-use super::propagation::{NO_PATH_DB, Path, Propagation};
-use super::{Antenna, Layout, Position};
+use super::propagation::{NO_PATH_DB, Path};
+use super::{Antenna, Layout, Position, Propagation};
 use crate::engine::settings::{Problem, Section};
 use crate::engine::units::{Dbm, Hertz};
 use crate::engine::{NodeId, Time};
@@ -78,6 +78,13 @@ impl Space {
     #[inline]
     pub fn position(&self, node: NodeId, now: Time) -> Option<Position> {
         self.leg(node, now).position(now)
+    }
+
+    /// How long a node goes straight on from `now`, up to `limit`, and from where to where.
+    pub fn stretch(&self, node: NodeId, now: Time, limit: Time) -> (Time, Option<[Position; 2]>) {
+        let leg = self.leg(node, now);
+        let end = leg.until.min(limit);
+        (end, leg.position(now).zip(leg.position(end)).map(Into::into))
     }
 
     /// Puts a node somewhere for good. Those that follow it go along.

@@ -2,7 +2,7 @@
 
 use comfy_table::{Table, presets};
 
-use super::Plan;
+use super::{Plan, layout};
 use crate::engine::NodeId;
 use crate::engine::units::BitRate;
 use crate::media::{Prospect, RadioLink};
@@ -107,6 +107,7 @@ pub(crate) fn explain(plan: &Plan) -> String {
             ],
             links,
         )
+        + &table(["Moving", "Starts at", "Movement"], layout::movers(plan))
         + &table(["Flow", "Type", "Destination", "Path"], flows)
 }
 
@@ -170,5 +171,6 @@ pub(crate) fn warnings(plan: &Plan) -> Vec<String> {
         let more = warnings.drain(MOST_SHOWN..).count();
         warnings.push(format!("and {more} more such radio links; `airtap check` lists them all"));
     }
+    warnings.extend(layout::warnings(plan));
     warnings
 }

@@ -3,6 +3,7 @@
 mod addresses;
 mod events;
 mod explain;
+mod layout;
 mod networks;
 mod nodes;
 mod overrides;
@@ -55,7 +56,7 @@ impl Scenario {
     }
 
     fn assemble(sources: Sources) -> Result<Self, Error> {
-        match sources.tree().and_then(|tree| Plan::read(&tree)) {
+        match sources.tree().and_then(|tree| Plan::read(&tree, &sources.folder)) {
             Ok(plan) => Ok(Self { plan: Arc::new(plan), sources: Arc::new(sources) }),
             Err(problem) => Err(Error::Scenario(sources.render(&problem))),
         }

@@ -10,7 +10,7 @@ use super::networks::NetworkDraft;
 use super::plan::{DevicePlan, check_name};
 use crate::engine::settings::{Data, Entry, OneOrMany, Origin, Problem, Section, Value, suggest};
 use crate::engine::{Arena, InterfaceId, NetworkId, NodeId, Span};
-use crate::radio::Position;
+use crate::radio::Layout;
 
 const MOST_NODES: usize = 10_000;
 const MOST_INTERFACES: usize = 50_000;
@@ -28,7 +28,6 @@ pub(super) struct NodeDraft {
     pub name: String,
     pub is_host: bool,
     pub forwards: bool,
-    pub position: Position,
     pub interfaces: Vec<InterfaceId>,
     pub bridge_ports: Vec<InterfaceId>,
     pub bridge_origin: Origin,
@@ -65,7 +64,6 @@ pub(super) struct InterfaceKeys {
 struct NodeKeys {
     host: bool,
     count: Option<u32>,
-    position: Position,
     forward: Option<bool>,
 }
 
@@ -157,6 +155,7 @@ impl Nodes {
         let keys: NodeKeys = section.read()?;
         let host_keys = section.read::<HostKeys>()?.or(host_defaults);
         let [join, bridge] = ["join", "bridge"].map(|key| section.value(key));
+        Layout::claim_keys(&mut section);
         section.finish()?;
         HostKeys::refuse_unless(keys.host, &section)?;
         let mut joins = read_joins(join, networks, keys.host, host_keys)?;
@@ -217,12 +216,11 @@ impl Nodes {
         }
         let subnets = interfaces.len() - bridge_ports.len().saturating_sub(1);
         let forwards = keys.forward.unwrap_or(subnets > 1);
-        let NodeKeys { host: is_host, position, .. } = *keys;
+        let NodeKeys { host: is_host, .. } = *keys;
         self.drafts.push(NodeDraft {
             name,
             is_host,
             forwards,
-            position,
             interfaces,
             bridge_ports,
             bridge_origin,

@@ -39,7 +39,7 @@ pub(super) fn apply(
 fn spell_out(value: &mut Value, path: &[&str]) -> Result<(), Problem> {
     match (path, &value.data) {
         (["nodes", _, "join"], _) => value.data = Data::Table(join_entries(value)?),
-        ([.., "propagation"], Data::Text(_)) => {
+        ([.., "propagation" | "antenna"], Data::Text(_)) => {
             let model =
                 Entry { key: "model".to_owned(), key_origin: value.origin, value: value.clone() };
             value.data = Data::Table(vec![model]);

@@ -1,18 +1,19 @@
 //! The top of the file, and the order in which its parts are read.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use serde::Deserialize;
 
 use super::nodes::{HostKeys, Nodes};
-use super::{Change, addresses, events, networks, segments, traffic};
+use super::{Change, addresses, events, layout, networks, segments, traffic};
 use crate::engine::settings::{Data, Problem, Section, Value};
 use crate::engine::units::Bytes;
 use crate::engine::{Arena, InterfaceId, NetworkId, NodeId, Span, Time};
 use crate::media::{Kind, Member, NetworkModel};
 use crate::node::Topology;
 use crate::node::traffic::FlowPlan;
-use crate::radio::{Body, Layout};
+use crate::radio::Layout;
 
 const FORMAT_VERSION: u64 = 1;
 const LEAST_MEMORY: u64 = 1_000_000;
@@ -94,12 +95,14 @@ impl Keys {
 }
 
 impl Plan {
-    pub(super) fn read(tree: &Value) -> Result<Self, Problem> {
+    /// Paths are relative to `folder`.
+    pub(super) fn read(tree: &Value, folder: &Path) -> Result<Self, Problem> {
         let mut top = Section::new(tree)?;
         let keys = Keys::read(&mut top)?;
         let host_defaults: HostKeys = top.read()?;
         let [network_table, node_table, traffic_list, event_list] =
             ["networks", "nodes", "traffic", "events"].map(|key| top.value(key));
+        let places = [node_table, top.value("buildings"), top.value("interferers")];
         top.finish()?;
 
         let network_entries = networks::entries(network_table)?;
@@ -112,15 +115,7 @@ impl Plan {
             duration: keys.duration,
             warmup: keys.warmup,
             memory: keys.memory.0,
-            layout: Arc::new(Layout {
-                seed: keys.seed,
-                bodies: nodes
-                    .drafts
-                    .values()
-                    .map(|node| Body::standing(node.name.clone(), &node.name, node.position))
-                    .collect(),
-                ..Layout::default()
-            }),
+            layout: Arc::new(layout::read(places, &nodes, keys.seed, folder)?),
             kinds: networks.values().map(|network| network.kind).collect(),
             models: networks.values().map(|network| Arc::clone(&network.model)).collect(),
             devices: nodes.devices(&networks),
@@ -129,6 +124,7 @@ impl Plan {
             changes: Vec::new(),
             real_time_problem: None,
         };
+        layout::check(&plan)?;
         traffic::read(list_items(traffic_list, "traffic")?, &nodes, &mut plan)?;
         plan.changes =
             events::read(list_items(event_list, "events")?, &network_entries, &nodes, &plan)?;

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::Read;
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
@@ -19,6 +19,8 @@ const LARGEST_FILE: u64 = 16 << 20;
 #[derive(Clone, Debug)]
 pub(super) struct Sources {
     file_name: String,
+    /// What paths in the scenario are relative to.
+    pub folder: PathBuf,
     texts: Vec<String>,
 }
 
@@ -26,6 +28,7 @@ impl Sources {
     pub fn new(file_name: &str, text: &str) -> Self {
         Self {
             file_name: file_name.to_owned(),
+            folder: PathBuf::new(),
             texts: vec![text.trim_start_matches('\u{feff}').to_owned()],
         }
     }
@@ -39,7 +42,13 @@ impl Sources {
         if bytes.len() as u64 > LARGEST_FILE {
             return Err(format!("{name} is larger than 16 MiB, the most that a scenario may be"));
         }
-        Ok(Self::new(&name, &decode(&bytes).map_err(|cause| format!("{name}:{cause}"))?))
+        let text = decode(&bytes).map_err(|cause| format!("{name}:{cause}"))?;
+        // A pipe, such as /dev/stdin, is in no folder that means anything to its writer.
+        let folder = path.parent().filter(|_| path.is_file() && path != "/dev/stdin");
+        Ok(Self {
+            folder: folder.map(Path::to_owned).unwrap_or_default(),
+            ..Self::new(&name, &text)
+        })
     }
 
     pub fn with_override(mut self, setting: &str) -> Self {

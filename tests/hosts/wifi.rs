@@ -41,3 +41,24 @@ fn a_tcp_connection_survives_roams_and_a_silent_station_is_found_again() {
         is_last
     });
 }
+
+#[test]
+#[ignore = "needs root and iperf3"]
+fn iperf3_goes_on_while_a_host_walks_through_a_building() {
+    // Back and forth at a run, so that a busy machine still sees it all.
+    let haste = ["speed=20", "start=0s", "repeat=true"]
+        .map(|key| format!("--set nodes.laptop.movement.{key}"))
+        .join(" ");
+    let network = Sandbox::new(User::Root).start(&format!("examples/building.toml {haste}"));
+    network.on("server", "iperf3 --server --daemon").success();
+    let mut rates = std::collections::BTreeSet::new();
+    wait_until("iperf3 listens", || network.on("server", "ss -ltn").success().contains(":5201 "));
+    std::thread::scope(|scope| {
+        let client = scope.spawn(|| network.on("laptop", "iperf3 --client server --time 4"));
+        wait_until("the laptop has roamed, and its rate has changed", || {
+            rates.insert(laptop_radio(&network, "expected_uplink_bps").as_u64());
+            rates.len() >= 3 && laptop_radio(&network, "roams").as_u64() >= Some(1)
+        });
+        assert!(client.join().unwrap().success().contains("receiver"));
+    });
+}

@@ -2,6 +2,7 @@
 
 mod bianchi;
 mod internet;
+mod radio_world;
 mod reference_row;
 mod wifi_behaviour;
 mod wifi_features;

@@ -214,7 +214,8 @@ impl Scene {
 impl Cellular {
     /// `Los`, `Nlos` or `Nlosv`.
     fn condition_of(&self, path: &Path<'_>, place: u32) -> Condition {
-        let is_walled = || path.layout.buildings.iter().any(|at| at.crossing(path.ends).is_some());
+        let is_walled =
+            || path.layout.buildings.iter().any(|at| at.bounds.crossing(path.ends).is_some());
         match self.condition {
             _ if self.heeds_buildings() && is_walled() => Condition::Nlos,
             Condition::Buildings => Condition::Los,

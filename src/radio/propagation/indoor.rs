@@ -6,8 +6,7 @@ use super::urban::{Kun, OkumuraHata, OverRooftops, StreetCanyon};
 use super::{LUCKY_SIGMAS, Loss, Path, Role};
 use crate::engine::settings::{Problem, Section};
 use crate::engine::units::Metres;
-use crate::radio::Building;
-use crate::radio::buildings::Purpose;
+use crate::radio::buildings::{Building, Purpose};
 use crate::radio::keys::optional;
 
 /// What an end gains on a path to the outside, for each floor that it is above the ground.

@@ -163,6 +163,7 @@ impl Propagation {
         Self { level_dbm, fades: chain.iter().any(|model| model.fades()), chain: chain.into() }
     }
 
+    #[allow(dead_code, reason = "it is the default of cellular networks")]
     pub fn free_space() -> Self {
         Self::of(vec![Box::new(basic::Friis::default())])
     }
@@ -197,6 +198,11 @@ impl Propagation {
 
     pub fn check(&self, layout: &Layout) -> Result<(), Problem> {
         self.chain.iter().try_for_each(|model| model.check(layout))
+    }
+
+    /// Whether one is a clone of the other.
+    pub fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.chain, &other.chain)
     }
 
     pub fn fades(&self) -> bool {
