@@ -130,7 +130,7 @@ fn airtap(command: &str, scenario: &Path) -> Value {
 
 /// Vehicles pass a roadside unit on a road of 10 km. Returns the steps, each of a second.
 fn write_fcd(path: &Path) -> std::io::Result<usize> {
-    let (mut file, mut step) = (BufWriter::new(File::create(path)?), 0);
+    let (mut file, mut step) = (BufWriter::new(File::create(path)?), 0usize);
     writeln!(file, "<fcd-export>")?;
     while file.get_ref().metadata()?.len() < FCD_BYTES {
         writeln!(file, "    <timestep time=\"{step}.00\">")?;

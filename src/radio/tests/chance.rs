@@ -126,7 +126,8 @@ fn fades(pair: &Pair, step: f64) -> Vec<f64> {
 fn nakagami_power_is_gamma_distributed_and_new_for_each_frame() {
     let model = "['friis', { model = 'nakagami', m = [3, 1, 0.5], distances = [50, 150] }]";
     let mut pair = Pair::new(2412.0, model, "");
-    let by_distance: [(f64, fn(f64) -> f64); 3] = [
+    type Distribution = fn(f64) -> f64;
+    let by_distance: [(f64, Distribution); 3] = [
         (49.0, |x| 1.0 - (-3.0 * x).exp() * (1.0 + 3.0 * x + 4.5 * x * x)),
         (50.0, |x| 1.0 - (-x).exp()),
         (150.0, |x| libm::erf((x / 2.0).sqrt())),
