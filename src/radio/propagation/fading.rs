@@ -13,7 +13,7 @@ use crate::radio::keys::{Between, optional, parse, require};
 /// Even at m = 0.5, fading gains more than this for only one frame in 15,000.
 const LUCKY_FADE_DB: f64 = 12.0;
 /// Odd, so that no two rays have the same Doppler shift but for its sign.
-const RAYS: u32 = 31;
+const RAYS: u32 = 61;
 
 /// The draws for one frame at one receiver.
 fn frame_draws(path: &Path<'_>, place: u32, now: Time) -> Draws {
@@ -174,7 +174,7 @@ impl Loss for Jakes {
             // Evenly round both ends, but in another order round the second.
             let angle = |end: usize, step: u32| f64::from(step) / f64::from(RAYS) + twists[end];
             let turns = along(places[0], angle(0, ray))
-                + along(places[1], angle(1, ray * 12))
+                + along(places[1], angle(1, ray * 23))
                 + draws.fraction();
             real += cosine_of_turns(turns);
             imaginary += sine_of_turns(turns);
