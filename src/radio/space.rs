@@ -1,6 +1,7 @@
 //! The layout as it runs: where each node is, and what one radio gets of another's signal.
 
 use std::cell::RefCell;
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::chance::Field;
@@ -45,6 +46,8 @@ pub(crate) struct Space {
     field: Field,
     /// Worked out as far as it has been asked for, which changes no answer.
     tracks: RefCell<Tracks>,
+    /// The latest ranges with all that they depend on, since most radios are alike.
+    ranges: RefCell<VecDeque<(Propagation, [f64; 5], f64)>>,
 }
 
 impl Rig {
@@ -67,6 +70,7 @@ impl Space {
             layout: Arc::clone(layout),
             field: Field::new(layout.seed),
             tracks: RefCell::new(Tracks::new(layout)),
+            ranges: RefCell::default(),
         }
     }
 
@@ -167,8 +171,14 @@ impl Space {
     pub fn range(&self, emission: &Emission<'_>, least_dbm: f64, heights: [f64; 2]) -> f64 {
         const FARTHEST: f64 = 1e6;
         const STEP: f64 = 1.05;
+        const REMEMBERED: usize = 256;
         let ([low, high], rig) = (heights, emission.rig);
         let sent_dbm = emission.power.0 + rig.antenna.peak_dbi;
+        let (terms, mut known) =
+            ([sent_dbm, least_dbm, emission.carrier.0, low, high], self.ranges.borrow_mut());
+        if let Some(same) = known.iter().find(|own| own.0.is(&rig.propagation) && own.1 == terms) {
+            return same.2;
+        }
         let reaches = |metres: f64| {
             let pairs = [[low, low], [high, low], [high, high]];
             pairs[..if low == high { 1 } else { 3 }].iter().any(|&[one, other]| {
@@ -182,6 +192,9 @@ impl Space {
         while metres > 1.0 && !reaches(metres / STEP) {
             metres /= STEP;
         }
-        if metres == FARTHEST { f64::INFINITY } else { metres }
+        let range = if metres == FARTHEST { f64::INFINITY } else { metres };
+        known.truncate(REMEMBERED - 1);
+        known.push_front((rig.propagation.clone(), terms, range));
+        range
     }
 }

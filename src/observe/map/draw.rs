@@ -226,7 +226,7 @@ impl Sheet {
             self.text([left - 8.0, y + 4.0], Anchor::End, format!("{metres:.decimals$}"));
         }
         self.text([(left + right) / 2.0, bottom + 38.0], Anchor::Middle, "x, metres");
-        self.text([left - 8.0, top - 6.0], Anchor::End, "y, metres");
+        self.text([left, top - 8.0], Anchor::Middle, "y, metres");
     }
 
     fn legend(
@@ -303,7 +303,7 @@ pub(super) fn map(plan: &Plan, request: &MapRequest, content: &Content<'_>) -> P
         format!("At {when} s and a height of {:.1} m, {terms}", content.height),
     ];
     let longest = lines.iter().map(|line| line.chars().count()).max().unwrap_or(0) as f64;
-    for (line, y) in lines.into_iter().zip([22.0, 40.0]) {
+    for (line, y) in lines.into_iter().zip([18.0, 35.0]) {
         sheet.text([CORNER[0], y], Anchor::Start, line);
     }
     let width = CORNER[0] + (size[0] + LEGEND_WIDTH).max(longest * LETTER_WIDTH + 20.0);

@@ -6,6 +6,8 @@ use crate::scenario::Plan;
 
 /// Beyond this the paths are cut short: more would be a blot, and a file too large to open.
 const MOST_LEGS: usize = 100_000;
+/// The same for legs of any kind, of which those at rest draw nothing.
+const MOST_VISITS: usize = 50_000_000;
 /// In metres. A wider gap between two legs is a jump, which is not drawn.
 const SEAM: f64 = 0.01;
 
@@ -19,9 +21,10 @@ pub(super) fn trace(plan: &Plan, nodes: &[NodeId], until: Time) -> Paths {
     let mut agenda = Agenda::default();
     (0..nodes.len()).for_each(|index| agenda.book(index, Time::ZERO));
     let mut latest_line: Vec<Option<usize>> = vec![None; nodes.len()];
-    let (mut lines, mut legs) = (Vec::<Vec<Position>>::new(), 0);
+    let (mut lines, mut legs, mut visits) = (Vec::<Vec<Position>>::new(), 0, 0);
     while let Some((now, index)) = agenda.due(until).filter(|&(now, _)| now < until) {
-        if legs == MOST_LEGS {
+        visits += 1;
+        if legs == MOST_LEGS || visits == MOST_VISITS {
             return Paths { lines, until: now };
         }
         while let Some((_, moved, position)) = moves.next_if(|(time, ..)| *time <= now) {

@@ -198,7 +198,7 @@ impl Air {
             _ => {
                 // With room to spare, or a climbing node would have this done for every frame.
                 let heights =
-                    [low, high + if audience.ranges.is_some() { high.abs() } else { 0.0 }];
+                    [low.floor(), high + if audience.ranges.is_some() { high.abs() } else { 0.0 }];
                 let mut emission = self.emission(source);
                 if let Source::Radio(radio) = source {
                     // The lowest that it may tune to goes the furthest.
