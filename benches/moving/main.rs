@@ -18,28 +18,34 @@ const CELL_METRES: usize = 50;
 const STATIONS_A_CELL: usize = 20;
 const CHANNELS: [u8; 4] = [36, 40, 44, 48];
 const WARMUP_S: u64 = 3;
-const MEASURED_S: u64 = 3;
-const ROUNDS: usize = 3;
+const MEASURED_S: u64 = 2;
 const FCD_BYTES: u64 = 500_000_000;
 const VEHICLES: usize = 500;
 
 #[derive(Clone, Copy)]
 struct World {
     name: &'static str,
+    rounds: usize,
     channels: usize,
     /// Whether each 25 cells are one network, which its stations roam all over.
     roams: bool,
     propagation: &'static str,
 }
 
-const PLAIN: World =
-    World { name: "Four channels", channels: 4, roams: false, propagation: "'log-distance'" };
+const PLAIN: World = World {
+    name: "Four channels",
+    rounds: 5,
+    channels: 4,
+    roams: false,
+    propagation: "'log-distance'",
+};
 const WORLDS: [World; 4] = [
     PLAIN,
-    World { name: "One channel", channels: 1, ..PLAIN },
-    World { name: "Four channels, roaming", roams: true, ..PLAIN },
+    World { name: "Roaming", roams: true, rounds: 1, ..PLAIN },
+    World { name: "One channel", channels: 1, rounds: 1, ..PLAIN },
     World {
-        name: "Four channels, shadowing and fading",
+        name: "Shadowing and fading",
+        rounds: 1,
         propagation: "['log-distance', { model = 'shadowing', sigma = 4 }, 'nakagami']",
         ..PLAIN
     },
@@ -98,14 +104,15 @@ fn cost(scenario: &Scenario) -> (f64, f64) {
     (cost, received as f64 / (flows.len() as u64 * 10 * MEASURED_S) as f64)
 }
 
+/// Prints the round with the median ratio.
 fn scale(world: World) {
     let scenarios = [[1, 1], [5, 2]].map(|blocks| {
         Scenario::parse(&world.scenario(blocks, MEASURED_S))
             .unwrap_or_else(|error| panic!("{error}"))
     });
-    let mut rounds: Vec<_> = (0..ROUNDS).map(|_| scenarios.each_ref().map(cost)).collect();
+    let mut rounds: Vec<_> = (0..world.rounds).map(|_| scenarios.each_ref().map(cost)).collect();
     rounds.sort_by(|a, b| (a[1].0 / a[0].0).total_cmp(&(b[1].0 / b[0].0)));
-    let [(small, arrived), (large, arrived_too)] = rounds[ROUNDS / 2];
+    let [(small, arrived), (large, arrived_too)] = rounds[world.rounds / 2];
     println!(
         "| {} | {:.0} | {:.0} | {:.1} | {:.1} % and {:.1} % |",
         world.name,
@@ -170,16 +177,22 @@ fn large_file(folder: &Path) {
     );
 }
 
+/// Arguments pick the parts whose names hold one of them.
 fn main() {
+    let words: Vec<String> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
+    let is_wanted = |name: &str| words.is_empty() || words.iter().any(|word| name.contains(word));
     let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).expect("there is a folder");
     // First, since the peak memory is that of all children so far.
-    large_file(folder.path());
-
-    let path = folder.path().join("cells.toml");
-    fs::write(&path, PLAIN.scenario([1, 1], 7)).expect("the folder is ours");
-    println!("500 stations for 10 s on the wall clock: {}\n", airtap("run", &path)["realtime"]);
-
+    if is_wanted("FCD") {
+        large_file(folder.path());
+    }
+    if is_wanted("Wall clock") {
+        let path = folder.path().join("cells.toml");
+        fs::write(&path, PLAIN.scenario([1, 1], 7)).expect("the folder is ours");
+        let report = airtap("run", &path);
+        println!("500 stations for 10 s on the wall clock: {}\n", report["realtime"]);
+    }
     println!("| World | 500 stations, ms a second | 5,000 | Times as much | Packets that arrive |");
     println!("|---|---|---|---|---|");
-    WORLDS.into_iter().for_each(scale);
+    WORLDS.into_iter().filter(|world| is_wanted(world.name)).for_each(scale);
 }

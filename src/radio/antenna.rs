@@ -51,7 +51,7 @@ enum Pattern {
 }
 
 /// The default is isotropic.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Antenna {
     pattern: Pattern,
     pub peak_dbi: f64,

@@ -11,7 +11,7 @@ use super::propagation::{NO_PATH_DB, Path};
 use super::{Antenna, Layout, Position, Propagation};
 use crate::engine::settings::{Problem, Section};
 use crate::engine::units::{Dbm, Hertz};
-use crate::engine::{NodeId, Time};
+use crate::engine::{Arena, NodeId, Time};
 
 /// The keys `antenna` and `propagation` of one radio. Clones are cheap.
 #[derive(Clone, Debug, Default)]
@@ -44,6 +44,8 @@ pub(crate) struct Budget {
 pub(crate) struct Space {
     layout: Arc<Layout>,
     field: Field,
+    /// The bodies' own, together for the cache's sake.
+    labels: Arena<NodeId, Label>,
     /// Worked out as far as it has been asked for, which changes no answer.
     tracks: RefCell<Tracks>,
     /// The latest ranges with all that they depend on, since most radios are alike.
@@ -68,6 +70,7 @@ impl Space {
     pub fn new(layout: &Arc<Layout>) -> Self {
         Self {
             layout: Arc::clone(layout),
+            labels: layout.bodies.values().map(|body| body.label).collect(),
             field: Field::new(layout.seed),
             tracks: RefCell::new(Tracks::new(layout)),
             ranges: RefCell::default(),
@@ -82,6 +85,17 @@ impl Space {
     #[inline]
     pub fn position(&self, node: NodeId, now: Time) -> Option<Position> {
         self.leg(node, now).position(now)
+    }
+
+    #[inline]
+    pub fn is_moving(&self, node: NodeId, now: Time) -> bool {
+        self.leg(node, now).velocity != Position::ORIGIN
+    }
+
+    /// Brings into the cache what a budget needs of a node.
+    #[inline]
+    pub fn fetch(&self, node: NodeId) {
+        std::hint::black_box((self.labels[node], self.tracks.borrow().latest(node)));
     }
 
     /// How long a node goes straight on from `now`, up to `limit`, and from where to where.
@@ -104,7 +118,7 @@ impl Space {
     fn path(&self, emission: &Emission<'_>, ends: [Position; 2], receiver: Label) -> Path<'_> {
         Path {
             ends,
-            labels: [self.layout.bodies[emission.node].label, receiver],
+            labels: [self.labels[emission.node], receiver],
             metres: ends[0].distance_to(ends[1]),
             carrier: emission.carrier,
             layout: &self.layout,
@@ -131,7 +145,7 @@ impl Space {
         let (Some(from), Some(there)) = (legs[0].position(now), legs[1].position(now)) else {
             return Budget { signal_dbm: -NO_PATH_DB, metres: f64::INFINITY, until };
         };
-        let path = self.path(emission, [from, there], self.layout.bodies[to].label);
+        let path = self.path(emission, [from, there], self.labels[to]);
         let is_still = legs.iter().all(|leg| leg.velocity == Position::ORIGIN);
         Budget {
             signal_dbm: Self::signal_dbm(emission, &path, antenna),
@@ -149,7 +163,7 @@ impl Space {
             return 1.0;
         }
         let ends = [emission.node, to].map(|node| self.position(node, now).unwrap_or_default());
-        propagation.fading(&self.path(emission, ends, self.layout.bodies[to].label), now)
+        propagation.fading(&self.path(emission, ends, self.labels[to]), now)
     }
 
     /// What a node at `point` would get, before fading.

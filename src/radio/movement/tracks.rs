@@ -78,6 +78,11 @@ impl Tracks {
         tracks
     }
 
+    #[inline]
+    pub fn latest(&self, node: NodeId) -> (Leg, Option<NodeId>) {
+        (self.tracks[node].leg, self.tracks[node].leader)
+    }
+
     pub fn pin(&mut self, node: NodeId, position: Position) {
         let leg = Leg::resting(Some(position), Time::NEVER);
         self.tracks[node] = Track { leg, leader: None, wanderer: None };

@@ -83,7 +83,7 @@ impl Air {
             (&mut self.radios[station.radio], channel.narrowed(station.settings.transceiver.width));
         if channel != radio.channel() {
             radio.tune(channel, outlet.now);
-            self.reach.on_tuned(station.radio);
+            self.reach.on_tuned(station.radio, channel.whole);
         }
         if let Some((kind, to)) = frame {
             // Or all who heard one beacon would answer it at once.

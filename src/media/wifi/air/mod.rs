@@ -37,8 +37,6 @@ pub(super) struct Air {
     stations: Arena<StationId, Station>,
     places: Arena<StationId, Place>,
     radios: Arena<RadioId, Radio>,
-    /// All the frequencies that each may listen on.
-    bands: Arena<RadioId, Spectrum>,
     reach: Reach,
     radio_agenda: Agenda<RadioId>,
     station_agenda: Agenda<StationId>,
@@ -87,7 +85,6 @@ impl Air {
             stations: Arena::default(),
             places: Arena::default(),
             radios: Arena::default(),
-            bands: Arena::default(),
             reach: Reach::new(layout),
             radio_agenda: Agenda::default(),
             station_agenda: Agenda::default(),
@@ -135,8 +132,7 @@ impl Air {
             };
             let radio = self.radios.push(Radio::new(id, site.network, settings, stream));
             let (node, rig) = (site.members[member].node, network.rigs[member].clone());
-            self.bands.push(spectrum);
-            self.reach.add_radio(node, settings, &rig);
+            self.reach.add_radio(End { node, rig: &rig, settings }, spectrum);
             self.places.push(Place {
                 set,
                 node,

@@ -8,12 +8,12 @@ use std::sync::Arc;
 
 use super::Air;
 use crate::engine::units::{from_decibels, to_decibels};
-use crate::engine::{Agenda, NodeId, Span, Time};
+use crate::engine::{Agenda, Arena, NodeId, Span, Time};
 use crate::media::Outlet;
+use crate::media::wifi::estimate::End;
 use crate::media::wifi::mac::{Frame, FrameKind, RadioId, Target};
-use crate::media::wifi::phy::{Faint, Format, Signal, Spectrum};
-use crate::media::wifi::settings::InterfaceSettings;
-use crate::radio::{Emission, Layout, Neighbourhood, Position, Rig, propagation_delay};
+use crate::media::wifi::phy::{Band, Faint, Format, Signal, Spectrum};
+use crate::radio::{Antenna, Emission, Layout, Neighbourhood, Position, propagation_delay};
 
 /// -101 dBm, the thermal noise in 20 MHz: a weaker signal is left out altogether.
 const NEGLIGIBLE_MW: f64 = 7.943e-11;
@@ -23,6 +23,8 @@ const FAINT_TO_BUSY: f64 = 100.0;
 const AFTERGLOW: Span = Span::micros(100);
 /// An interferer's burst goes out in pieces, so that radios that move or tune in get it right.
 const LONGEST_PIECE: Span = Span::millis(2);
+/// More radios than this do not fit in a core's own cache.
+const CACHED_RADIOS: usize = 1000;
 const SLACK: f64 = Neighbourhood::<RadioId>::SLACK;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -33,6 +35,8 @@ enum Source {
 
 pub(super) struct Reach {
     neighbourhood: Neighbourhood<RadioId>,
+    ears: Arena<RadioId, Ear>,
+    antennas: Vec<Antenna>,
     /// By interferer, then by radio.
     audiences: Vec<Audience>,
     interferers: usize,
@@ -42,7 +46,20 @@ pub(super) struct Reach {
     best_gain_dbi: f64,
     recent: Vec<Transmission>,
     spare_lists: Vec<Vec<RadioId>>,
+    /// Shared by the sources that move, whose paths hold for one frame only.
+    spare_paths: Vec<Path>,
     sent: u64,
+}
+
+/// What every frame nearby must know of a radio, kept small and together.
+#[derive(Clone, Copy)]
+struct Ear {
+    node: NodeId,
+    /// Among `antennas`.
+    antenna: u32,
+    /// All that it may listen on, and what it does.
+    band: Spectrum,
+    tuned: Spectrum,
 }
 
 /// The radios that may notice one source.
@@ -95,20 +112,29 @@ impl Reach {
             best_gain_dbi: f64::NEG_INFINITY,
             recent: Vec::new(),
             spare_lists: Vec::new(),
+            spare_paths: Vec::new(),
+            ears: Arena::default(),
+            antennas: Vec::new(),
             sent: 0,
         }
     }
 
     /// In the order of their indices.
-    pub fn add_radio(&mut self, node: NodeId, own: &InterfaceSettings, rig: &Rig) {
+    pub fn add_radio(&mut self, End { node, rig, settings: own }: End<'_>, band: Spectrum) {
         self.neighbourhood.add(node);
+        if self.antennas.last() != Some(&rig.antenna) {
+            self.antennas.push(rig.antenna);
+        }
+        let antenna = self.antennas.len() as u32 - 1;
+        self.ears.push(Ear { node, antenna, band, tuned: own.channel.whole });
         self.audiences.push(Audience::default());
         let least_mw = own.sensitivity.preamble_mw.min(own.sensitivity.energy_mw / FAINT_TO_BUSY);
         self.noticeable_mw = self.noticeable_mw.min(least_mw).max(NEGLIGIBLE_MW);
         self.best_gain_dbi = self.best_gain_dbi.max(rig.antenna.peak_dbi);
     }
 
-    pub fn on_tuned(&mut self, radio: RadioId) {
+    pub fn on_tuned(&mut self, radio: RadioId, tuned: Spectrum) {
+        self.ears[radio].tuned = tuned;
         self.audience(Source::Radio(radio)).drawn_up = None;
     }
 
@@ -132,7 +158,10 @@ impl Air {
             Format::Dsss => channel.primary.widened(1),
             _ => channel.part(frame.mode.width),
         };
-        self.spread(Source::Radio(sender), frame, [spectrum, channel.whole.widened(1)], outlet);
+        let station = &self.stations[self.radios[sender].station];
+        let may_be_dsss = station.settings.transceiver.band == Band::TwoPointFour;
+        let band = channel.whole.widened(may_be_dsss.into());
+        self.spread(Source::Radio(sender), frame, [spectrum, band], outlet);
     }
 
     pub(super) fn wake_interferer(&mut self, index: usize, outlet: &mut Outlet) {
@@ -164,8 +193,8 @@ impl Air {
     }
 
     fn path(&self, emission: &Emission<'_>, receiver: RadioId, now: Time) -> Path {
-        let place = &self.places[self.radios[receiver].station];
-        let budget = self.space.budget(emission, place.node, &place.rig.antenna, now);
+        let Ear { node, antenna, .. } = self.reach.ears[receiver];
+        let budget = self.space.budget(emission, node, &self.reach.antennas[antenna as usize], now);
         Path {
             receiver,
             power_mw: from_decibels(budget.signal_dbm),
@@ -176,8 +205,7 @@ impl Air {
 
     #[inline]
     fn faded_mw(&self, emission: &Emission<'_>, path: &Path, sent: Time) -> f64 {
-        let node = self.places[self.radios[path.receiver].station].node;
-        path.power_mw * self.space.fading(emission, node, sent)
+        path.power_mw * self.space.fading(emission, self.reach.ears[path.receiver].node, sent)
     }
 
     /// Takes the source's audience out, and brings it up to date. `band` is all that it may send on.
@@ -190,6 +218,10 @@ impl Air {
     ) -> (Audience, Ranges) {
         let version = self.reach.neighbourhood.update(&self.space, now);
         let mut audience = std::mem::take(self.reach.audience(source));
+        if audience.paths.capacity() == 0 {
+            audience.paths = std::mem::take(&mut self.reach.spare_paths);
+            audience.paths.clear();
+        }
         let reach = &self.reach;
         let [low, high] = reach.neighbourhood.heights();
         let [low, high] = [low.min(position.z), high.max(position.z)];
@@ -202,7 +234,7 @@ impl Air {
                 let mut emission = self.emission(source);
                 if let Source::Radio(radio) = source {
                     // The lowest that it may tune to goes the furthest.
-                    emission.carrier = self.bands[radio].lowest();
+                    emission.carrier = reach.ears[radio].band.lowest();
                 }
                 let range = |least_mw| {
                     let least_dbm = to_decibels(least_mw) - reach.best_gain_dbi.max(0.0);
@@ -220,7 +252,8 @@ impl Air {
         if !audience.drawn_up.is_some_and(holds) {
             audience.paths.clear();
             reach.neighbourhood.near(position, ranges.noticeable + SLACK, |receiver| {
-                if self.bands[receiver].overlap(band) > 0 && source != Source::Radio(receiver) {
+                if reach.ears[receiver].band.overlap(band) > 0 && source != Source::Radio(receiver)
+                {
                     let (delay, until) = (Span::ZERO, Time::ZERO);
                     audience.paths.push(Path { receiver, power_mw: 0.0, delay, until });
                 }
@@ -244,13 +277,16 @@ impl Air {
             return;
         };
         let (mut audience, ranges) = self.take_audience(source, position, band, now);
+        if self.radios.len() > CACHED_RADIOS {
+            self.fetch(&audience.paths, spectrum);
+        }
         let mut listeners = self.reach.spare_lists.pop().unwrap_or_default();
         let is_group_data =
             frame.kind == FrameKind::Data && matches!(frame.to, Target::Everyone(_));
         let mut original = None;
         for path in &mut audience.paths {
             let receiver = path.receiver;
-            if self.radios[receiver].channel().whole.overlap(spectrum) == 0 {
+            if self.reach.ears[receiver].tuned.overlap(spectrum) == 0 {
                 continue;
             }
             if path.until <= now {
@@ -275,6 +311,10 @@ impl Air {
                 self.copy_to_listener(receiver, &signal, &mut original, outlet);
             }
         }
+        if self.space.is_moving(node, now) {
+            (self.reach.spare_paths, audience.drawn_up) =
+                (std::mem::take(&mut audience.paths), None);
+        }
         *self.reach.audience(source) = audience;
         self.reach.sent += 1;
         let (serial, end) = (self.reach.sent, now + frame.airtime);
@@ -288,6 +328,18 @@ impl Air {
             ranges,
             listeners,
         });
+    }
+
+    /// Reads what the frame is about to need in loops so short that the cache misses overlap.
+    fn fetch(&self, paths: &[Path], spectrum: Spectrum) {
+        let ears = &self.reach.ears;
+        let tuned_in = || {
+            let receivers = paths.iter().map(|path| path.receiver);
+            receivers.filter(|&receiver| ears[receiver].tuned.overlap(spectrum) > 0)
+        };
+        tuned_in().for_each(|receiver| self.radios[receiver].fetch());
+        tuned_in().for_each(|receiver| self.space.fetch(ears[receiver].node));
+        tuned_in().for_each(|receiver| self.radios[receiver].fetch_signals());
     }
 
     /// Tells the listeners of a new transmission of those that it overlaps, and theirs of it.

@@ -87,6 +87,19 @@ impl Radio {
         self.receiver.channel()
     }
 
+    /// Brings into the cache what hearing a frame needs.
+    #[inline]
+    pub fn fetch(&self) {
+        std::hint::black_box((self.station, self.network));
+        self.access.fetch();
+        self.receiver.fetch();
+    }
+
+    #[inline]
+    pub fn fetch_signals(&self) {
+        self.receiver.fetch_signals();
+    }
+
     pub fn receiver(&mut self) -> &mut Receiver<Frame> {
         &mut self.receiver
     }

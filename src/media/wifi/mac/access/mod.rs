@@ -115,6 +115,12 @@ impl Access {
         self.counting.set(category, backoff.slots > 0);
     }
 
+    #[inline]
+    pub fn fetch(&self) {
+        let is_unconfirmed = self.unconfirmed_nav.is_some();
+        std::hint::black_box((self.slot, self.eifs_until, self.counting, is_unconfirmed));
+    }
+
     /// Counts the idle slots before `period`, and holds every counter through it.
     #[inline]
     fn freeze(&mut self, period: Range<Time>, is_own: bool) {

@@ -149,6 +149,19 @@ impl<P: Ppdu> Receiver<P> {
         self.signals.insert(self.signals.len() - later, signal);
     }
 
+    #[inline]
+    pub fn fetch(&self) {
+        let lengths = [self.signals.len(), self.faint.len(), self.chunks.len(), self.noticed];
+        std::hint::black_box((lengths, self.locked, self.sensitivity.preamble_mw, self.channel));
+    }
+
+    #[inline]
+    pub fn fetch_signals(&self) {
+        let signal = self.signals.last().map(|signal| (signal.start, signal.ppdu));
+        let faint = self.faint.first().map(|faint| faint.serial);
+        std::hint::black_box((signal, faint, self.chunks.first().map(|chunk| chunk.end)));
+    }
+
     pub fn has_faint(&self, serial: u64) -> bool {
         self.faint.iter().any(|faint| faint.serial == serial)
     }
