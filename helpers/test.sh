@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-helpers/install.sh gcc libc6-dev iputils-ping iperf3 iproute2 ethtool util-linux mount hostname
+helpers/install.sh gcc libc6-dev iputils-ping iperf3 iproute2 ethtool util-linux mount hostname busybox
 
 runner=()
 if [ "$(id -u)" -ne 0 ]; then

@@ -38,8 +38,8 @@ mod world;
 pub use cli::main as command_line;
 pub use error::Error;
 pub use observe::{
-    Delays, FlowReport, Frames, InterfaceReport, Percentiles, RadioReport, RealTime, Report,
-    Verdict,
+    Delays, FlowReport, Frames, InterfaceReport, LteLinkReport, LteReport, Percentiles,
+    RadioReport, RealTime, Report, Verdict,
 };
 pub use scenario::Scenario;
 pub use simulation::Simulation;

@@ -59,6 +59,20 @@ fn check_explains_addresses_routes_and_radio_links() {
 }
 
 #[test]
+fn check_and_the_summary_show_what_a_ue_gets() {
+    // 30 dBm over 600 subcarriers, less 102.5 dB. Each subframe has two blocks of 35,160 bits.
+    for line in ["check examples/lte.toml", "sim examples/lte.toml --duration 1s"] {
+        let stdout = airtap(line).stdout;
+        for part in ["mast", "-100.3 dBm", "-3.0 dB", "23.0 / 20.8 dB", "28 / 22", "68.82 Mbit/s /"]
+        {
+            assert!(stdout.contains(part), "{part} in {stdout}");
+        }
+    }
+    let far = airtap("check examples/lte.toml --set nodes.phone.position=[900000,0]");
+    assert!(far.status == 0 && far.stderr.contains("warning: phone is out of range of mast"));
+}
+
+#[test]
 fn sim_gives_the_same_report_byte_for_byte() {
     let report = |seed: u32| {
         airtap(&format!("sim examples/crowded.toml --duration 3s --seed {seed} --report -")).stdout

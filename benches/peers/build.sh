@@ -26,3 +26,8 @@ fi
 [ wifi_bss -nt "$here/wifi_bss.cc" ] ||
   c++ -std=c++20 -O2 "$here/wifi_bss.cc" -o wifi_bss -Ins3/include -Lns3/lib64 -Wl,--allow-shlib-undefined \
     -lns3.44-{core,network,mobility,propagation,spectrum,wifi,internet,internet-apps,applications,traffic-control}
+
+# The program that measured tests/reference/lte.
+[ lte_net -nt "$here/lte_net.cc" ] ||
+  c++ -std=c++20 -O2 "$here/lte_net.cc" -o lte_net -Ins3/include -Lns3/lib64 -Wl,--allow-shlib-undefined \
+    -lns3.44-{core,network,lte,spectrum,mobility,internet,internet-apps,point-to-point}

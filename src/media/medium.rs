@@ -2,10 +2,11 @@
 
 use std::any::Any;
 
-use super::{NetworkModel, Outlet};
+use super::{NetworkModel, Outlet, UeStatus};
 use crate::engine::units::BitRate;
 use crate::engine::{Arena, InterfaceId, NodeId, Span, Time, typed_index};
 use crate::radio::Position;
+use crate::wire::ip::Envelope;
 use crate::wire::{MacAddr, Packet};
 
 typed_index!(
@@ -52,6 +53,10 @@ pub(crate) trait Medium: Any {
     fn radio_status(&self, _port: Port) -> Option<RadioStatus> {
         None
     }
+
+    fn ue_status(&self, _port: Port) -> Option<UeStatus> {
+        None
+    }
 }
 
 /// A packet that a sender would like to add.
@@ -61,6 +66,9 @@ pub(crate) struct Offer {
     pub destination: MacAddr,
     pub dscp: u8,
     pub length: usize,
+    pub envelope: Envelope,
+    /// Of its UDP: the source's and the destination's.
+    pub ports: [u16; 2],
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

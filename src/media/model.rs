@@ -4,7 +4,9 @@ use std::any::Any;
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use super::{Media, MediumId, Port};
+use ipnet::IpNet;
+
+use super::{Media, MediumId, Port, UeStatus};
 use crate::engine::settings::{Problem, Section};
 use crate::engine::units::{BitRate, Dbm, Hertz};
 use crate::engine::{InterfaceId, NetworkId, NodeId, Span};
@@ -45,6 +47,11 @@ pub(crate) trait NetworkModel: Any + Debug + Send + Sync {
         Vec::new()
     }
 
+    /// Each UE's member, and what it can expect where it starts.
+    fn coverage(&self, _site: &Site<'_>) -> Vec<(usize, UeStatus)> {
+        Vec::new()
+    }
+
     /// By member; none unless it is a radio network.
     fn rigs(&self) -> &[Rig] {
         &[]
@@ -71,6 +78,8 @@ pub(crate) struct Member {
     pub node: NodeId,
     pub node_name: String,
     pub mac: MacAddr,
+    /// IPv4 first.
+    pub addresses: Vec<IpNet>,
     pub is_bridge_port: bool,
 }
 

@@ -1,10 +1,12 @@
 //! What a run has to show: the report, and its summary for people.
 
+mod lte;
 mod map;
 mod report;
 mod snapshot;
 mod summary;
 
+pub use lte::{LteLinkReport, LteReport};
 pub(crate) use map::{MapRequest, Quantity, draw_map};
 pub use report::{
     Delays, FlowReport, Frames, InterfaceReport, Percentiles, RadioReport, RealTime, Report,

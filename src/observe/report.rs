@@ -109,9 +109,12 @@ pub struct InterfaceReport {
     pub received_packets: u64,
     /// Their bytes, from the Ethernet header on.
     pub received_bytes: u64,
-    /// Present on a radio network.
+    /// Present on a Wi-Fi network.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub radio: Option<RadioReport>,
+    /// Present for a UE on an LTE network.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lte: Option<super::LteReport>,
 }
 
 /// The radio behind an interface.

@@ -102,6 +102,7 @@ fn interface_report(id: InterfaceId, world: &World) -> InterfaceReport {
         received_packets: counts.received_packets,
         received_bytes: counts.received_bytes,
         radio: radio.map(|radio| radio_report(&radio, topology)),
+        lte: world.ue_status(id).map(|ue| super::LteReport::of(&ue, topology)),
     }
 }
 

@@ -15,11 +15,11 @@ fn time(micros: f64) -> String {
     Span::from_seconds_f64(micros / 1e6).to_string()
 }
 
-fn rate(bits_per_second: u64) -> String {
+pub(super) fn rate(bits_per_second: u64) -> String {
     if bits_per_second == 0 { "0".to_owned() } else { BitRate::new(bits_per_second).to_string() }
 }
 
-fn short_table<const N: usize>(
+pub(super) fn short_table<const N: usize>(
     heading: [&str; N],
     rows: impl Iterator<Item = [String; N]>,
 ) -> String {
@@ -103,6 +103,7 @@ impl fmt::Display for Report {
                 radios
             )
         )?;
+        out.write_str(&super::lte::summary(&self.interfaces))?;
 
         let (frames, elapsed) = (self.frames, Span::from_seconds_f64(self.elapsed_s));
         let (entered, delivered, in_flight, dropped) =

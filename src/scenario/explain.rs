@@ -108,6 +108,7 @@ pub(crate) fn explain(plan: &Plan) -> String {
             links,
         )
         + &table(["Moving", "Starts at", "Movement"], layout::movers(plan))
+        + &super::coverage::explain(plan)
         + &table(["Flow", "Type", "Destination", "Path"], flows)
 }
 
@@ -167,6 +168,7 @@ pub(crate) fn warnings(plan: &Plan) -> Vec<String> {
         Some(_) => None,
     };
     let mut warnings: Vec<String> = radio_links(plan).filter_map(warning).collect();
+    warnings.extend(super::coverage::warnings(plan));
     if warnings.len() > MOST_SHOWN {
         let more = warnings.drain(MOST_SHOWN..).count();
         warnings.push(format!("and {more} more such radio links; `airtap check` lists them all"));

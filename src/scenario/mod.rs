@@ -1,6 +1,7 @@
 //! The scenario file: parsed, overridden, validated and assembled. The models read their own keys.
 
 mod addresses;
+mod coverage;
 mod events;
 mod explain;
 mod layout;

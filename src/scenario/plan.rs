@@ -137,7 +137,15 @@ impl Plan {
             let plan = &self.topology.interfaces[interface];
             let node_name = self.topology.nodes[plan.node].name.clone();
             let is_bridge_port = self.topology.nodes[plan.node].bridge_ports.contains(&interface);
-            Member { interface, node_name, mac: plan.mac, node: plan.node, is_bridge_port }
+            let addresses = plan.addresses.iter().flat_map(|both| both.iter()).collect();
+            Member {
+                interface,
+                node_name,
+                mac: plan.mac,
+                addresses,
+                node: plan.node,
+                is_bridge_port,
+            }
         };
         self.topology.networks[network].members.iter().map(member).collect()
     }

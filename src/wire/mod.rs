@@ -4,6 +4,7 @@
 pub(crate) mod arp;
 mod buffer;
 mod checksum;
+pub(crate) mod dhcp;
 pub(crate) mod ethernet;
 pub(crate) mod icmp;
 pub(crate) mod ip;

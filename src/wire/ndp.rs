@@ -1,11 +1,12 @@
-//! IPv6 neighbour solicitations and advertisements (RFC 4861), and the addresses they use.
+//! IPv6 neighbour and router discovery (RFC 4861), and the addresses they use.
 
 use std::net::Ipv6Addr;
 
+use ipnet::Ipv6Net;
 use pnet::packet::icmpv6::Icmpv6Types;
 use pnet::packet::icmpv6::ndp::{NdpOptionTypes, NeighborAdvertFlags, NeighborSolicitPacket};
 
-use super::ip::Envelope;
+use super::ip::{DEFAULT_TTL, Envelope};
 use super::{MacAddr, icmp};
 
 /// Only a packet from the link itself still has this hop limit (section 7.1.1).
@@ -106,4 +107,56 @@ pub(crate) fn group_mac(group: Ipv6Addr) -> MacAddr {
 pub(crate) fn link_local(mac: MacAddr) -> Ipv6Addr {
     let MacAddr(a, b, c, d, e, f) = mac;
     Ipv6Addr::from([0xfe, 0x80, 0, 0, 0, 0, 0, 0, a ^ 2, b, c, 0xff, 0xfe, d, e, f])
+}
+
+pub(crate) fn is_router_solicitation(message: &[u8]) -> bool {
+    message.first() == Some(&Icmpv6Types::RouterSolicit.0)
+}
+
+/// What a router says of itself and its link (section 4.2).
+pub(crate) struct RouterAdvertisement {
+    pub mac: MacAddr,
+    /// The router's own, which is also the name server.
+    pub address: Ipv6Net,
+    pub mtu: u32,
+    pub is_default: bool,
+}
+
+impl RouterAdvertisement {
+    /// The frame to all nodes, without its MAC addresses.
+    pub fn to_frame(&self) -> Vec<u8> {
+        // In seconds (section 6.2.1).
+        const ROUTER_LIFETIME: u16 = 1800;
+        const VALID_LIFETIME: u32 = 2_592_000;
+        const PREFERRED_LIFETIME: u32 = 604_800;
+        const ON_LINK_AND_AUTONOMOUS: u8 = 0xc0;
+        // RFC 8106 section 5.1.
+        const NAME_SERVER_OPTION: u8 = 25;
+        let lifetime = if self.is_default { ROUTER_LIFETIME } else { 0 };
+        let envelope =
+            Envelope { source: link_local(self.mac).into(), destination: ALL_NODES.into() };
+        let parts: &[&[u8]] = &[
+            &[Icmpv6Types::RouterAdvert.0, 0, 0, 0, DEFAULT_TTL, 0],
+            &lifetime.to_be_bytes(),
+            &[0; 8],
+            &[NdpOptionTypes::SourceLLAddr.0, 1],
+            &self.mac.octets(),
+            &[NdpOptionTypes::MTU.0, 1, 0, 0],
+            &self.mtu.to_be_bytes(),
+            &[
+                NdpOptionTypes::PrefixInformation.0,
+                4,
+                self.address.prefix_len(),
+                ON_LINK_AND_AUTONOMOUS,
+            ],
+            &VALID_LIFETIME.to_be_bytes(),
+            &PREFERRED_LIFETIME.to_be_bytes(),
+            &[0; 4],
+            &self.address.network().octets(),
+            &[NAME_SERVER_OPTION, 3, 0, 0],
+            &u32::from(ROUTER_LIFETIME).to_be_bytes(),
+            &self.address.addr().octets(),
+        ];
+        icmp::frame(&envelope, HOP_LIMIT, parts)
+    }
 }

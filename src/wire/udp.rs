@@ -16,6 +16,25 @@ pub(crate) struct Datagram {
     pub payload_length: usize,
 }
 
+/// A frame, without its MAC addresses, around a payload.
+pub(crate) fn frame(
+    envelope: &Envelope,
+    ttl: u8,
+    [source, destination]: [u16; 2],
+    payload: &[u8],
+) -> Vec<u8> {
+    let (start, length) = (envelope.payload_start(), HEADER + payload.len());
+    let mut frame = vec![0; start];
+    envelope.write(&mut frame, Protocols::Udp, ttl, length);
+    let partial = envelope.pseudo_header(Protocols::Udp, length).partial();
+    frame.extend(
+        [source, destination, length as u16, partial].iter().flat_map(|word| word.to_be_bytes()),
+    );
+    frame.extend_from_slice(payload);
+    Unfinished { start: start as u16, offset: CHECKSUM as u16 }.finish(&mut frame, &[]);
+    frame
+}
+
 impl Datagram {
     /// The datagram in a packet, and as much of its payload as lies in the head.
     pub fn parse<'a>(header: &ip::Header, head: &'a [u8]) -> Option<(Self, &'a [u8])> {

@@ -274,6 +274,11 @@ impl World {
         &self.flows
     }
 
+    pub fn ue_status(&self, interface: InterfaceId) -> Option<crate::media::UeStatus> {
+        let Attachment { medium, port, .. } = self.attachments[interface];
+        self.media[medium].ue_status(port)
+    }
+
     pub fn interface_status(
         &self,
         interface: InterfaceId,

@@ -81,13 +81,14 @@ impl World {
         };
         let FlowPlan { from, envelope, dscp, .. } = flow.plan;
         let length = flow.plan.frame_length();
+        let ports = self.flows.ports(id);
         let mut pause = REST;
         if let Some(destination) =
             self.with_node(from, |node, context| node.next_mac(envelope.destination, context))
         {
             let Attachment { medium, port, .. } = self.attachments[interface];
             match self.media[medium]
-                .poll_room(port, &Offer { interface, destination, dscp, length })
+                .poll_room(port, &Offer { interface, destination, dscp, length, envelope, ports })
             {
                 Room::Yes if self.send_packet(id) => return Room::Yes,
                 Room::NoQueue if self.send_packet(id) => pause = rate.time_for(length, &mut 0),

@@ -3,6 +3,7 @@
 
 mod frames;
 mod lifecycle;
+mod lte;
 mod sandbox;
 mod timing;
 mod traffic;

@@ -24,10 +24,11 @@ fn ping_and_iperf3_over_wifi(user: User, settings: &str, driver: &str) {
             .success();
         for direction in ["", "--reverse"] {
             port += 2;
-            let tcp = iperf3(&network, port, &format!("{family} {direction} --bytes 3M"));
+            let tcp = iperf3(&network, "laptop", port, &format!("{family} {direction} --bytes 3M"));
             assert!(tcp["sum_received"]["bytes"].as_u64().unwrap() > 0, "{tcp}");
             let udp = iperf3(
                 &network,
+                "laptop",
                 port + 1,
                 &format!("{family} {direction} --udp --bitrate 4M --time 1"),
             );
@@ -52,14 +53,14 @@ fn ping_and_iperf3_over_wifi(user: User, settings: &str, driver: &str) {
     );
 }
 
-/// The totals of one run from the laptop to the server.
-fn iperf3(network: &Network, port: u16, options: &str) -> Value {
+/// The totals of one run from a client to the server.
+pub fn iperf3(network: &Network, client: &str, port: u16, options: &str) -> Value {
     network.on("server", &format!("iperf3 --server --daemon --one-off --port {port}")).success();
     wait_until("iperf3 listens", || {
         network.on("server", "ss -ltn").success().contains(&format!(":{port} "))
     });
     let json = network
-        .on("laptop", &format!("iperf3 --client server --port {port} --json {options}"))
+        .on(client, &format!("iperf3 --client server --port {port} --json {options}"))
         .success();
     serde_json::from_str::<Value>(&json).unwrap()["end"].take()
 }

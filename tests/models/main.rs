@@ -2,6 +2,10 @@
 
 mod bianchi;
 mod internet;
+mod lte_features;
+mod lte_random;
+mod lte_reference;
+mod lte_row;
 mod radio_world;
 mod reference_row;
 mod wifi_behaviour;
@@ -10,7 +14,7 @@ mod wifi_random;
 mod wifi_reference;
 mod wifi_roaming;
 
-use airtap::{RadioReport, Report, Scenario, Simulation};
+use airtap::{LteReport, RadioReport, Report, Scenario, Simulation};
 
 /// Runs a scenario, and checks that its frames are all accounted for.
 fn simulate(text: &str) -> Report {
@@ -36,6 +40,11 @@ fn total_mbps(report: &Report) -> f64 {
 fn radio<'a>(report: &'a Report, node: &str) -> &'a RadioReport {
     let mut own = report.interfaces.iter().filter(|interface| interface.node == node);
     own.find_map(|interface| interface.radio.as_ref()).unwrap()
+}
+
+fn ue<'a>(report: &'a Report, node: &str) -> &'a LteReport {
+    let own = report.interfaces.iter().filter(|interface| interface.node == node);
+    own.filter_map(|interface| interface.lte.as_ref()).next_back().unwrap()
 }
 
 /// Prints each comparison, for `--nocapture`, and keeps those that are off by too much.

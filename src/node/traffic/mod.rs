@@ -87,6 +87,12 @@ impl Flows {
         Self { all: plans.iter().map(flow).collect(), counted_from, zeros: pool.zeros() }
     }
 
+    /// Of a UDP flow's source and destination.
+    pub fn ports(&self, id: FlowId) -> [u16; 2] {
+        let port = if let Pattern::Udp { port, .. } = self.all[id].plan.pattern { port } else { 0 };
+        [FIRST_LABEL + usize::from(id) as u16, port]
+    }
+
     pub fn next_packet(&mut self, id: FlowId, now: Time, pool: &Pool) -> Packet {
         let flow = &mut self.all[id];
         flow.packets_made += 1;
