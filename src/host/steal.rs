@@ -28,12 +28,10 @@ impl CpuTimes {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-
     #[test]
     fn the_share_is_of_all_ticks_between_two_readings() {
-        let earlier = CpuTimes::parse("cpu  100 0 50 800 0 0 0 50 7 0\ncpu0 1 2 3");
-        let later = CpuTimes::parse("cpu  150 0 60 890 0 0 0 100 9 0\ncpu0 1 2 3");
+        let earlier = super::CpuTimes::parse("cpu  100 0 50 800 0 0 0 50 7 0\ncpu0 1 2 3");
+        let later = super::CpuTimes::parse("cpu  150 0 60 890 0 0 0 100 9 0\ncpu0 1 2 3");
         assert_eq!(later.stolen_share_since(earlier), 0.25);
     }
 }

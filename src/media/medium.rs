@@ -2,10 +2,11 @@
 
 use std::any::Any;
 
-use super::{NetworkModel, Outlet};
+use super::{NetworkModel, Outlet, UeStatus};
 use crate::engine::units::BitRate;
-use crate::engine::{Arena, InterfaceId, Span, Time, typed_index};
+use crate::engine::{Arena, InterfaceId, NodeId, Span, Time, typed_index};
 use crate::radio::Position;
+use crate::wire::ip::Envelope;
 use crate::wire::{MacAddr, Packet};
 
 typed_index!(
@@ -46,7 +47,8 @@ pub(crate) trait Medium: Any {
     /// Takes new values for the live keys of its kind. Packets under way are left alone.
     fn reconfigure(&mut self, _model: &dyn NetworkModel) {}
 
-    fn relocate(&mut self, _port: Port, _position: Position) {}
+    /// Every medium is told, since its members may follow nodes that are not among them.
+    fn relocate(&mut self, _nodes: &[NodeId], _position: Position) {}
 
     /// Whether a real network card at the port would have a carrier.
     fn has_link(&self, port: Port) -> bool {
@@ -54,6 +56,10 @@ pub(crate) trait Medium: Any {
     }
 
     fn radio_status(&self, _port: Port) -> Option<RadioStatus> {
+        None
+    }
+
+    fn ue_status(&self, _port: Port) -> Option<UeStatus> {
         None
     }
 }
@@ -65,6 +71,9 @@ pub(crate) struct Offer {
     pub destination: MacAddr,
     pub dscp: u8,
     pub length: usize,
+    pub envelope: Envelope,
+    /// Of its UDP: the source's and the destination's.
+    pub ports: [u16; 2],
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,6 +3,7 @@
 mod cable;
 mod ethernet;
 mod link;
+mod lte;
 mod medium;
 mod model;
 mod outlet;
@@ -12,11 +13,13 @@ mod switch;
 mod transmit_queue;
 mod wifi;
 
+pub(crate) use lte::{Reception, UeStatus};
 pub(crate) use medium::{Media, Medium, MediumId, Offer, Port, RadioStatus, Room};
-pub(crate) use model::{Kind, Member, NetworkModel, Prospect, RadioLink, Site};
+pub(crate) use model::{Kind, Member, NetworkModel, Prospect, RadioLink, Site, Transmitter};
 pub(crate) use outlet::{Notice, Outlet};
 pub(crate) use shaper::Shaper;
 pub(crate) use station_table::{StationTable, USUAL_AGEING};
 
 /// Every `type` of network.
-pub(crate) const KINDS: &[Kind] = &[link::KIND, switch::KIND, ethernet::KIND, wifi::KIND];
+pub(crate) const KINDS: &[Kind] =
+    &[link::KIND, switch::KIND, ethernet::KIND, wifi::KIND, lte::KIND];

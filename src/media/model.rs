@@ -4,13 +4,15 @@ use std::any::Any;
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use super::{Media, MediumId, Port};
+use ipnet::IpNet;
+
+use super::{Media, MediumId, Port, UeStatus};
 use crate::engine::files::Files;
 use crate::engine::settings::{Problem, Section};
-use crate::engine::units::BitRate;
-use crate::engine::{InterfaceId, NetworkId, Span};
+use crate::engine::units::{BitRate, Dbm, Hertz};
+use crate::engine::{InterfaceId, NetworkId, NodeId, Span};
 use crate::queue::QueueSettings;
-use crate::radio::Position;
+use crate::radio::{Layout, Rig, Space};
 use crate::wire::MacAddr;
 
 /// Reads a network's section and the section of each interface on it.
@@ -48,9 +50,29 @@ pub(crate) trait NetworkModel: Any + Debug + Send + Sync {
         &[]
     }
 
-    /// The radio paths that matter, with the members where they now stand.
-    fn radio_links(&self, _members: &[Member]) -> Vec<RadioLink> {
+    /// The radio paths that matter, with the members where they start.
+    fn radio_links(&self, _members: &[Member], _space: &Space) -> Vec<RadioLink> {
         Vec::new()
+    }
+
+    /// Each UE's member, and what it can expect where it starts.
+    fn coverage(&self, _site: &Site<'_>) -> Vec<(usize, UeStatus)> {
+        Vec::new()
+    }
+
+    /// By member; none unless it is a radio network.
+    fn rigs(&self) -> &[Rig] {
+        &[]
+    }
+
+    /// The members whose coverage a map shows.
+    fn transmitters(&self) -> Vec<Transmitter> {
+        Vec::new()
+    }
+
+    /// The UDP goodput from a member among [`Self::transmitters`] to a lone, plain receiver.
+    fn goodput_at(&self, _transmitter: usize, _signal: Dbm) -> Option<BitRate> {
+        None
     }
 
     /// Adds the network to the running media. Its members get consecutive ports from the one
@@ -61,9 +83,11 @@ pub(crate) trait NetworkModel: Any + Debug + Send + Sync {
 #[derive(Clone, Debug)]
 pub(crate) struct Member {
     pub interface: InterfaceId,
+    pub node: NodeId,
     pub node_name: String,
     pub mac: MacAddr,
-    pub position: Position,
+    /// IPv4 first.
+    pub addresses: Vec<IpNet>,
     pub is_bridge_port: bool,
 }
 
@@ -74,6 +98,7 @@ pub(crate) struct Site<'a> {
     pub name: &'a str,
     pub seed: u64,
     pub members: &'a [Member],
+    pub layout: &'a Arc<Layout>,
 }
 
 impl Site<'_> {
@@ -81,6 +106,14 @@ impl Site<'_> {
     pub(super) fn entity(&self, member: usize) -> String {
         format!("{}.{}", self.members[member].node_name, self.name)
     }
+}
+
+/// An AP or a base station.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Transmitter {
+    pub member: usize,
+    pub power: Dbm,
+    pub carrier: Hertz,
 }
 
 /// What one member can expect when it sends to another on an otherwise quiet channel.

@@ -2,7 +2,7 @@
 
 use super::{Notice, Offer, Outlet, Room};
 use crate::engine::{InterfaceId, Time};
-use crate::queue::{Discipline, Drain, Fifo, Limit, QueueSettings};
+use crate::queue::{Backlog, Discipline, Drain, Fifo, Limit, QueueSettings};
 use crate::wire::{DropCause, Packet};
 
 #[derive(Debug)]
@@ -45,9 +45,14 @@ impl TransmitQueue {
         }
     }
 
+    #[inline]
+    pub fn backlog(&self) -> Backlog {
+        let managed = self.discipline.as_ref().map(|discipline| discipline.backlog());
+        self.fifo.backlog() + managed.unwrap_or_default()
+    }
+
     pub fn len(&self) -> usize {
-        let managed = self.discipline.as_ref().map_or(0, |discipline| discipline.backlog().packets);
-        (self.fifo.backlog().packets + managed) as usize
+        self.backlog().packets as usize
     }
 
     #[inline]

@@ -16,5 +16,5 @@ mod tests;
 
 pub(crate) use discipline::Discipline;
 pub(crate) use fifo::Fifo;
-pub(crate) use limit::{Drain, Limit};
+pub(crate) use limit::{Backlog, Drain, Limit};
 pub(crate) use settings::{QueueSettings, TokenBucket};

@@ -224,6 +224,11 @@ impl QueueSettings {
         section.finish().map(|()| settings)
     }
 
+    /// The same, with another limit if there is one.
+    pub fn limited_to(self, limit: Option<Limit>) -> Self {
+        Self { limit: limit.or(self.limit), ..self }
+    }
+
     /// The token bucket, if there is one, and the queue before it.
     pub fn shaper(&self) -> Option<(TokenBucket, Self)> {
         Some((self.bucket?, Self { bucket: None, ..*self }))

@@ -2,11 +2,12 @@
 
 use comfy_table::{Table, presets};
 
-use super::Plan;
+use super::{Plan, layout};
 use crate::engine::units::BitRate;
 use crate::engine::{InterfaceId, NodeId};
 use crate::media::{Prospect, RadioLink};
 use crate::node::{Addresses, Route, RoutingMode};
+use crate::radio::Space;
 use crate::wire::ip::Protocols;
 
 /// A pinned rate at which fewer frames get through is worth a warning.
@@ -113,6 +114,8 @@ pub(crate) fn explain(plan: &Plan) -> String {
             ],
             links,
         )
+        + &table(["Moving", "Starts at", "Movement"], layout::movers(plan))
+        + &super::coverage::explain(plan)
         + &table(["Flow", "Type", "Destination", "Path"], flows)
 }
 
@@ -180,9 +183,10 @@ fn shortest_routes(plan: &Plan, node: NodeId) -> Vec<[String; 3]> {
 }
 
 fn radio_links(plan: &Plan) -> impl Iterator<Item = (String, String, RadioLink)> {
-    plan.models.iter().flat_map(|(network, model)| {
+    let space = Space::new(&plan.layout);
+    plan.models.iter().flat_map(move |(network, model)| {
         let members = plan.members(network);
-        let links = model.radio_links(&members).into_iter();
+        let links = model.radio_links(&members, &space).into_iter();
         links.map(move |link| {
             (members[link.from].node_name.clone(), members[link.to].node_name.clone(), link)
         })
@@ -204,9 +208,11 @@ pub(crate) fn warnings(plan: &Plan) -> Vec<String> {
         Some(_) => None,
     };
     let mut warnings: Vec<String> = radio_links(plan).filter_map(warning).collect();
+    warnings.extend(super::coverage::warnings(plan));
     if warnings.len() > MOST_SHOWN {
         let more = warnings.drain(MOST_SHOWN..).count();
         warnings.push(format!("and {more} more such radio links; `airtap check` lists them all"));
     }
+    warnings.extend(layout::warnings(plan));
     warnings
 }

@@ -2,10 +2,12 @@
 
 mod addresses;
 mod attachments;
+mod coverage;
 mod duties;
 mod events;
 mod explain;
 mod joins;
+mod layout;
 mod networks;
 mod nodes;
 mod overrides;

@@ -12,7 +12,7 @@ use super::networks::NetworkDraft;
 use super::plan::{DevicePlan, check_name};
 use crate::engine::settings::{Entry, Origin, Problem, Section, Value, suggest};
 use crate::engine::{Arena, InterfaceId, NetworkId, NodeId, Span};
-use crate::radio::Position;
+use crate::radio::Layout;
 
 const MOST_NODES: usize = 10_000;
 const MOST_INTERFACES: usize = 50_000;
@@ -33,7 +33,6 @@ pub(super) struct NodeDraft {
     /// `None` if it is simulated.
     pub home: Option<Home>,
     pub forwards: bool,
-    pub position: Position,
     pub interfaces: Vec<InterfaceId>,
     pub bridge_ports: Vec<InterfaceId>,
     pub bridge_origin: Origin,
@@ -55,7 +54,6 @@ pub(super) struct InterfaceDraft {
 #[serde(default)]
 struct NodeKeys {
     count: Option<u32>,
-    position: Position,
     forward: Option<bool>,
     up: Option<bool>,
 }
@@ -83,6 +81,7 @@ impl<'a> Described<'a> {
         let host_keys = section.read::<HostKeys>()?.or(host_defaults);
         let [join, bridge] = ["join", "bridge"].map(|key| section.value(key));
         super::duties::NODE_KEYS.into_iter().for_each(|key| _ = section.value(key));
+        Layout::claim_keys(&mut section);
         section.finish()?;
         let joins = read_joins(join, networks, home.is_some(), host_keys, folder)?;
         let is_attached = joins.iter().any(|join| join.keys.attachment.is_some());
@@ -284,7 +283,6 @@ impl Nodes {
             name,
             home,
             forwards,
-            position: keys.position,
             interfaces,
             bridge_ports,
             bridge_origin: settings.get("bridge").unwrap_or(settings).origin,

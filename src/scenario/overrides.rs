@@ -39,7 +39,7 @@ pub(super) fn apply(
 fn spell_out(value: &mut Value, path: &[&str]) -> Result<(), Problem> {
     match (path, &value.data) {
         (["nodes", _, "join"], _) => value.data = Data::Table(join_entries(value)?),
-        ([.., last @ ("propagation" | "qdisc")], Data::Text(_)) => {
+        ([.., last @ ("propagation" | "antenna" | "qdisc")], Data::Text(_)) => {
             let key = if *last == "qdisc" { "type" } else { "model" };
             let model =
                 Entry { key: key.to_owned(), key_origin: value.origin, value: value.clone() };

@@ -7,7 +7,9 @@ use serde::Deserialize;
 
 use super::joins::HostKeys;
 use super::nodes::Nodes;
-use super::{Attachment, Change, Home, addresses, duties, events, networks, segments, traffic};
+use super::{
+    Attachment, Change, Home, addresses, duties, events, layout, networks, segments, traffic,
+};
 use crate::engine::files::Files;
 use crate::engine::settings::{Data, Problem, Section, Value};
 use crate::engine::units::Bytes;
@@ -15,7 +17,7 @@ use crate::engine::{Arena, InterfaceId, NetworkId, NodeId, Span, Time};
 use crate::media::{Kind, Member, NetworkModel};
 use crate::node::Topology;
 use crate::node::traffic::FlowPlan;
-use crate::radio::Position;
+use crate::radio::Layout;
 
 const FORMAT_VERSION: u64 = 1;
 const LEAST_MEMORY: u64 = 1_000_000;
@@ -29,7 +31,7 @@ pub(crate) struct Plan {
     /// The bytes that all packets under way may take.
     pub memory: u64,
     pub topology: Topology,
-    pub positions: Arena<NodeId, Position>,
+    pub layout: Arc<Layout>,
     pub kinds: Arena<NetworkId, Kind>,
     pub models: Arena<NetworkId, Arc<dyn NetworkModel>>,
     /// `None` for simulated nodes.
@@ -110,6 +112,7 @@ impl Plan {
         let files = Files::in_folder(folder.to_owned());
         let [network_table, node_table, traffic_list, event_list] =
             ["networks", "nodes", "traffic", "events"].map(|key| top.value(key));
+        let places = [node_table, top.value("buildings"), top.value("interferers")];
         top.finish()?;
 
         let network_entries = networks::entries(network_table)?;
@@ -133,7 +136,7 @@ impl Plan {
             duration: keys.duration,
             warmup: keys.warmup,
             memory: keys.memory.0,
-            positions: nodes.drafts.values().map(|node| node.position).collect(),
+            layout: Arc::new(layout::read(places, &nodes, keys.seed, folder)?),
             kinds: networks.values().map(|network| network.kind).collect(),
             models: networks.values().map(|network| Arc::clone(&network.model)).collect(),
             homes: nodes.drafts.values().map(|node| node.home.clone()).collect(),
@@ -143,6 +146,7 @@ impl Plan {
             changes: Vec::new(),
             real_time_problem: None,
         };
+        layout::check(&plan)?;
         traffic::read(list_items(traffic_list, "traffic")?, &nodes, &mut plan)?;
         plan.changes = events::starting_down(&nodes, &networks);
         plan.changes.extend(events::read(
@@ -161,11 +165,13 @@ impl Plan {
             let plan = &self.topology.interfaces[interface];
             let node_name = self.topology.nodes[plan.node].name.clone();
             let is_bridge_port = self.topology.nodes[plan.node].bridge_ports.contains(&interface);
+            let addresses = plan.addresses.iter().flat_map(|both| both.iter()).collect();
             Member {
                 interface,
                 node_name,
                 mac: plan.mac,
-                position: self.positions[plan.node],
+                addresses,
+                node: plan.node,
                 is_bridge_port,
             }
         };

@@ -9,7 +9,7 @@ use super::ip::{DEFAULT_TTL, Envelope};
 use super::{MacAddr, udp};
 
 pub(crate) const SERVER_PORT: u16 = 67;
-const CLIENT_PORT: u16 = 68;
+pub(crate) const CLIENT_PORT: u16 = 68;
 const FIXED_FIELDS: usize = 236;
 const MAGIC_COOKIE: [u8; 4] = [99, 130, 83, 99];
 /// Some clients refuse a shorter message (RFC 1542 section 2.1).

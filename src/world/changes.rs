@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use super::{Attachment, World};
+use super::World;
 use crate::engine::{InterfaceId, NetworkId, Random};
 use crate::media::Shaper;
 use crate::node::{Links, Node};
@@ -20,12 +20,7 @@ impl World {
         self.changes_made += 1;
         match change {
             Change::Move(nodes, position) => {
-                for &interface in
-                    nodes.iter().flat_map(|&node| &plan.topology.nodes[node].interfaces)
-                {
-                    let Attachment { medium, port, .. } = self.attachments[interface];
-                    self.media[medium].relocate(port, *position);
-                }
+                self.media.values_mut().for_each(|medium| medium.relocate(nodes, *position));
             }
             Change::Reconfigure(network, model) => {
                 self.models[*network] = Arc::clone(model);

@@ -90,6 +90,7 @@ impl World {
                 name: &topology.networks[network].name,
                 seed: plan.seed,
                 members: &plan.members(network),
+                layout: &plan.layout,
             };
             model.install(&site, &mut media)
         };
@@ -321,6 +322,11 @@ impl World {
 
     pub fn monitor(&self) -> &Monitor {
         &self.monitor
+    }
+
+    pub fn ue_status(&self, interface: InterfaceId) -> Option<crate::media::UeStatus> {
+        let Attachment { medium, port, .. } = self.attachments[interface];
+        self.media[medium].ue_status(port)
     }
 
     pub fn interface_status(

@@ -89,12 +89,15 @@ impl World {
         };
         let FlowPlan { from, envelope, dscp, .. } = flow.plan;
         let length = flow.plan.frame_length();
+        let ports = self.flows.ports(id);
         let mut pause = REST;
         if let Some((exit, destination)) =
             self.with_node(from, |node, context| node.next_exit(envelope.destination, context))
         {
-            let (attachment, offer) =
-                (&self.attachments[interface], Offer { interface, destination, dscp, length });
+            let (attachment, offer) = (
+                &self.attachments[interface],
+                Offer { interface, destination, dscp, length, envelope, ports },
+            );
             // Its route may have changed.
             let room = if exit == interface {
                 self.media[attachment.entry()].poll_room(attachment.port, &offer)

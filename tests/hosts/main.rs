@@ -5,6 +5,7 @@ mod attachments;
 mod frames;
 mod internet;
 mod lifecycle;
+mod lte;
 mod sandbox;
 mod timing;
 mod traffic;

@@ -2,7 +2,12 @@
 
 mod bianchi;
 mod internet;
+mod lte_features;
+mod lte_random;
+mod lte_reference;
+mod lte_row;
 mod queues_reference;
+mod radio_world;
 mod reference_row;
 mod routing;
 mod tcp;
@@ -13,7 +18,7 @@ mod wifi_reference;
 mod wifi_roaming;
 mod wires;
 
-use airtap::{RadioReport, Report, Scenario, Simulation};
+use airtap::{LteReport, RadioReport, Report, Scenario, Simulation};
 
 /// Runs a scenario, and checks that its frames are all accounted for.
 fn simulate(text: &str) -> Report {
@@ -39,6 +44,11 @@ fn total_mbps(report: &Report) -> f64 {
 fn radio<'a>(report: &'a Report, node: &str) -> &'a RadioReport {
     let mut own = report.interfaces.iter().filter(|interface| interface.node == node);
     own.find_map(|interface| interface.radio.as_ref()).unwrap()
+}
+
+fn ue<'a>(report: &'a Report, node: &str) -> &'a LteReport {
+    let own = report.interfaces.iter().filter(|interface| interface.node == node);
+    own.filter_map(|interface| interface.lte.as_ref()).next_back().unwrap()
 }
 
 /// Prints each comparison, for `--nocapture`, and keeps those that are off by too much.

@@ -163,6 +163,12 @@ impl Flows {
         }
     }
 
+    /// Of a UDP flow's source and destination.
+    pub fn ports(&self, id: FlowId) -> [u16; 2] {
+        let port = if let Pattern::Udp { port, .. } = self.all[id].plan.pattern { port } else { 0 };
+        [id.label(), port]
+    }
+
     /// Of a flow that is not TCP.
     pub fn next_packet(&mut self, id: FlowId, now: Time, pool: &Pool) -> Packet {
         let flow = &mut self.all[id];
