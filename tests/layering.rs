@@ -121,7 +121,7 @@ fn the_model_has_no_clock_no_io_and_no_hash_order() {
         }
         assert!(
             !code.contains("std::fs")
-                || path == Path::new("scenario/source")
+                || path == Path::new("engine/files")
                 || path.ends_with("movement/files/input"),
             "{} uses files",
             path.display()

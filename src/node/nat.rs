@@ -76,10 +76,11 @@ impl Nat {
         let door = (ends.protocol, ends.destination.port());
         let &(inside, is_forward) = self.owners.get(&door)?;
         if !is_forward {
-            let session = self
-                .sessions
-                .get_mut(&(door, ends.source))
-                .filter(|session| session.expires > now)?;
+            // A peer that is inside too is known by its outside end.
+            let own_door = self.doors.get(&(ends.protocol, ends.source));
+            let peer = own_door.map_or(ends.source, |&port| SocketAddrV4::new(self.address, port));
+            let session =
+                self.sessions.get_mut(&(door, peer)).filter(|session| session.expires > now)?;
             // An error keeps nothing alive (RFC 5508 section 4.3).
             if !ends.is_error {
                 session.renew(ends, now);

@@ -77,7 +77,9 @@ impl Codel {
     /// Whether the packet that came at `arrival`, and has left `queue`, is to carry a signal.
     fn judge(&mut self, arrival: Time, queue: &Fifo, scene: &Scene) -> bool {
         let now = scene.now;
-        if now - arrival < self.keys.target(scene) || queue.backlog().bytes <= FULL_PACKET {
+        // The link is in no danger of idling while any flow has packets, so Linux counts them all.
+        let is_nearly_empty = queue.backlog().bytes + scene.bytes_elsewhere <= FULL_PACKET;
+        if now - arrival < self.keys.target(scene) || is_nearly_empty {
             (self.due, self.is_signalling) = (None, false);
             return false;
         }

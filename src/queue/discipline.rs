@@ -28,6 +28,7 @@ impl Discipline {
                 now: Time::ZERO,
                 drain,
                 draws,
+                bytes_elsewhere: 0,
                 uses_ecn: settings.uses_ecn,
                 dropped: Vec::new(),
                 marks: 0,

@@ -109,6 +109,7 @@ impl Fair {
             let queue = &mut self.queues[place as usize];
             if queue.credit > 0 {
                 let before = queue.fifo.backlog();
+                scene.bytes_elsewhere = self.backlog.bytes - before.bytes;
                 let first = queue.manager.dequeue(&mut queue.fifo, scene);
                 self.backlog = self.backlog + queue.fifo.backlog() - before;
                 if let Some((_, packet)) = &first {

@@ -36,7 +36,7 @@ impl Drain {
     }
 
     /// The bytes of a round trip, so that one TCP flow can fill the path.
-    pub(super) fn worth_queueing(self) -> u64 {
+    pub fn worth_queueing(self) -> u64 {
         const SHORTEST_ROUND_TRIP: Span = Span::millis(50);
         // A host hands over 64 KiB at once, and the burst before may not have left yet.
         const TWO_SUPER_FRAMES: u64 = 140_000;

@@ -36,6 +36,8 @@ pub(super) struct Scene {
     pub drain: Drain,
     pub draws: Random,
     pub uses_ecn: bool,
+    /// In the other flows' queues, while one is being served.
+    pub bytes_elsewhere: u64,
     /// For the owner to take.
     pub dropped: Vec<(Packet, DropCause)>,
     pub marks: u64,

@@ -44,7 +44,7 @@ drop_causes! {
     Incomplete "incomplete" "the other fragments of its datagram did not come",
     TtlExpired "ttl_expired" "the TTL or hop limit ran out",
     Unresolved "unresolved" "ARP or neighbour discovery had no answer in time",
-    Unsupported "unsupported" "a simulated node does not speak this protocol",
+    Unsupported "unsupported" "a simulated node does not speak this protocol, or LTE does not carry it",
     Malformed "malformed" "truncated, or with a wrong length or checksum",
     Oversized "oversized" "a host sent more than 64 KiB in one frame",
     BadOffload "bad_offload" "the offload header did not fit the frame",

@@ -343,3 +343,24 @@ fn mistakes_are_named() {
         Scenario::parse(&core([1.0, 3.0], "")).unwrap_err().to_string().contains("role = \"enb\"")
     );
 }
+
+#[test]
+fn a_saturating_sender_does_not_flood_a_managed_queue_or_the_way_after_a_handover() {
+    let slow_mast = enb("mast", 0.0) + "join.air.backhaul.rate = '5Mbps'\n";
+    let drive =
+        slow_mast + &enb("east", 1500.0) + &phone("phone", 500.0, "") + &put("phone", 1.0, 950.0);
+    for report in [
+        one_cell("qdisc = 'fq_codel'", 500.0, &flood("core", "phone")),
+        simulate(&(core([1.0, 3.0], "") + &drive + &flood("core", "phone"))),
+    ] {
+        // The cell carries 1,500 packets a second.
+        assert!(report.frames.entered < 10_000 && report.frames.in_flight < 500, "{report}");
+    }
+}
+
+#[test]
+fn a_ue_that_its_cell_cannot_hear_loses_the_link() {
+    let rest =
+        enb("mast", 0.0) + &phone("phone", 500.0, "tx_power = 0") + &put("phone", 1.0, 30_000.0);
+    assert_eq!(ue(&simulate(&(core([1.0, 5.0], "") + &rest)), "phone").link_failures, 1);
+}

@@ -116,7 +116,7 @@ fn rip_reaches_no_further_than_fifteen_hops() {
             .collect();
         let report = simulate(&format!(
             "routing = 'rip'\nduration = '101s'\n{networks}{nodes}nodes.a.join = 'n0'\nnodes.z.join = 'n{routers}'
-             traffic = [{{ type = 'ping', from = 'a', to = 'z', start = '100s' }}]"
+             traffic = [{{ type = 'ping', from = 'a', to = 'z', start = '100s', count = 1 }}]"
         ));
         report.flows[0].received_packets
     };

@@ -87,7 +87,7 @@ fn delays_have_their_distribution() {
 #[test]
 fn flow_statistics_show_delay_jitter_and_where_packets_were_lost() {
     let report = simulate(
-        "warmup = '1s'\nduration = '11s'
+        "warmup = '1s'\nduration = '10.999s'
          networks.one = { type = 'link', delay = '10ms', jitter = '1ms' }
          networks.two = { type = 'link', loss = '20%' }
          nodes = { a.join = 'one', router.join = ['one', 'two'], b.join = 'two' }

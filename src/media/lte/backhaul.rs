@@ -70,6 +70,11 @@ impl Pipes {
         self.agenda.next_time()
     }
 
+    /// Whether any packet that is due by `time` is still on its way.
+    pub fn has_arrivals_until(&self, time: Time) -> bool {
+        self.next_arrival() <= time
+    }
+
     /// Returns the arrival, which is later than `at` if a packet ahead of it is.
     #[inline]
     pub fn push(&mut self, PipeId(id): PipeId, at: Time, stop: Stop, packet: Packet) -> Time {
@@ -93,10 +98,11 @@ impl Pipes {
         let (Some(rate), pipe) = (backhaul.rate, &mut self.all[id]) else {
             return Some(entry + backhaul.delay);
         };
-        if pipe.transmitting_until - entry > QUEUED_TIME.max(rate.time_for(QUEUED_BYTES, &mut 0)) {
+        let bytes = length - ethernet::HEADER + TUNNEL_OVERHEAD;
+        let queued = (pipe.transmitting_until - entry) + rate.time_for(bytes, &mut 0);
+        if queued > QUEUED_TIME.max(rate.time_for(QUEUED_BYTES, &mut 0)) {
             return None;
         }
-        let bytes = length - ethernet::HEADER + TUNNEL_OVERHEAD;
         pipe.transmitting_until =
             pipe.transmitting_until.max(entry) + rate.time_for(bytes, &mut pipe.rate_carry);
         Some(pipe.transmitting_until + backhaul.delay)

@@ -36,6 +36,8 @@ struct Bucket {
 #[derive(Debug)]
 struct Leg {
     queue: TransmitQueue,
+    /// A sender that keeps the queue full stops here, whatever room a managed queue has.
+    saturating_bytes: u64,
     lifetime: Option<Span>,
     rlc: Rlc,
     guarantee: Option<Bucket>,
@@ -109,6 +111,7 @@ impl Leg {
         let drain = Drain { rate, round_trip: QUEUED_TIME, is_bursty: true };
         Self {
             queue: TransmitQueue::new(&plan.queue, drain, seed),
+            saturating_bytes: if plan.queue.is_plain() { u64::MAX } else { drain.worth_queueing() },
             lifetime: plan.lifetime,
             rlc: Rlc::new(plan.mode, plan.reordering),
             guarantee: plan.guaranteed_rate.map(Bucket::new),
@@ -159,7 +162,8 @@ impl Bearers {
     }
 
     pub fn poll_room(&mut self, bearer: usize, direction: Direction, offer: &Offer) -> bool {
-        self.0[bearer][direction as usize].queue.poll_room(offer, usize::MAX)
+        let leg = &mut self.0[bearer][direction as usize];
+        leg.queue.poll_room(offer, (leg.saturating_bytes / offer.length as u64) as usize)
     }
 
     /// The bytes that could be sent now, with their headers.

@@ -1,7 +1,7 @@
 //! Where Ethernet meets a network that carries only IP. ARP, neighbour discovery and DHCP end
 //! here, and never use the radio.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::{IpAddr, Ipv6Addr};
 
 use ipnet::IpNet;
@@ -17,7 +17,9 @@ use crate::wire::{DropCause, MacAddr, Packet, Pool};
 
 /// Beyond this many, the addresses that were learned are forgotten.
 const MOST_LEARNED: usize = 4096;
-const LEASE_SECONDS: u32 = 86_400;
+const LEASE_SECONDS: u32 = 3600;
+/// Of RIP and RIPng, by which routers behind UEs find each other.
+const ROUTING_PORTS: [u16; 2] = [520, 521];
 /// The ICMPv6 types from router solicitation to redirect (RFC 4861 section 4).
 const DISCOVERY_TYPES: std::ops::RangeInclusive<u8> = 133..=137;
 
@@ -42,8 +44,10 @@ pub(super) struct Edge {
     owners: BTreeMap<IpAddr, usize>,
     /// The members' own addresses, and those learned from their frames.
     stations: BTreeMap<MacAddr, usize>,
-    /// By member: the source of its last frame. A VM has an address of its own.
+    /// By member: who has its IP addresses. A VM has a MAC address of its own.
     sources: Vec<MacAddr>,
+    /// The members that have asked for a router advertisement, and so need it renewed.
+    pub solicitors: BTreeSet<usize>,
     pool: Pool,
 }
 
@@ -71,6 +75,7 @@ impl Edge {
                 .map(|(index, member)| (member.mac, index))
                 .collect(),
             sources: members.iter().map(|member| member.mac).collect(),
+            solicitors: BTreeSet::new(),
             pool: Pool::default(),
         }
     }
@@ -88,7 +93,8 @@ impl Edge {
         }
     }
 
-    fn learn(&mut self, member: usize, source: MacAddr) {
+    fn learn(&mut self, member: usize, packet: &Packet) {
+        let (source, head) = (packet.source(), packet.head());
         let is_anothers = |&owner: &usize| owner != member && self.members[owner].mac == source;
         if source.is_multicast() || self.stations.get(&source).is_some_and(is_anothers) {
             return;
@@ -99,12 +105,18 @@ impl Edge {
             });
         }
         self.stations.insert(source, member);
-        self.sources[member] = source;
+        let sender = match ethernet::view(head).get_ethertype() {
+            EtherTypes::Arp => Arp::parse(head).map(|arp| arp.sender.into()),
+            _ => Header::parse(head, packet.len()).map(|header| header.source),
+        };
+        if sender.is_some_and(|sender| self.owners.get(&sender) == Some(&member)) {
+            self.sources[member] = source;
+        }
     }
 
     pub fn judge(&mut self, from: usize, packet: &Packet) -> Verdict {
         if packet.source() != self.sources[from] {
-            self.learn(from, packet.source());
+            self.learn(from, packet);
         }
         let head = packet.head();
         let Some(header) = Header::parse(head, packet.len()) else {
@@ -125,6 +137,11 @@ impl Edge {
                 if kind.is_some_and(|kind| DISCOVERY_TYPES.contains(kind)) =>
             {
                 self.on_discovery(from, source, &header, packet)
+            }
+            (_, Protocols::Udp)
+                if is_group && port().is_some_and(|port| ROUTING_PORTS.contains(&port)) =>
+            {
+                Verdict::Relay
             }
             (IpAddr::V4(_), Protocols::Udp) => match port() {
                 Some(dhcp::SERVER_PORT)
@@ -196,8 +213,21 @@ impl Edge {
             && ![member, self.gateway].iter().any(|&end| self.members[end].is_bridge_port)
     }
 
+    /// `None` without IPv6.
+    pub fn advertisement(&self) -> Option<Packet> {
+        let Member { mac, ref addresses, .. } = self.members[self.gateway];
+        let &IpNet::V6(address) = addresses.last()? else {
+            return None;
+        };
+        let advertisement =
+            RouterAdvertisement { mac, address, mtu: self.mtu as u32, is_default: true };
+        let mut packet = Packet::copy_of(&advertisement.to_frame(), &self.pool);
+        packet.set_addresses(mac, ndp::group_mac(ndp::ALL_NODES));
+        Some(packet)
+    }
+
     fn on_discovery(
-        &self,
+        &mut self,
         from: usize,
         asker: Ipv6Addr,
         header: &Header,
@@ -210,18 +240,12 @@ impl Edge {
             false => (asker, packet.source()),
         };
         if ndp::is_router_solicitation(message) {
-            let Member { mac, ref addresses, .. } = self.members[self.gateway];
-            let (true, Some(&IpNet::V6(address))) = (self.serves(from), addresses.last()) else {
+            let Some(mut answer) = self.advertisement().filter(|_| self.serves(from)) else {
                 return Verdict::Relay;
             };
-            let advertisement =
-                RouterAdvertisement { mac, address, mtu: self.mtu as u32, is_default: true };
-            return self.answer(
-                packet,
-                &advertisement.to_frame(),
-                self.gateway,
-                ndp::group_mac(ndp::ALL_NODES),
-            );
+            self.solicitors.insert(from);
+            answer.background = packet.background;
+            return Verdict::Answer(answer);
         }
         match Discovery::is_discovery(message).then(|| Discovery::parse(message)) {
             Some(None) => Verdict::Drop(DropCause::Malformed),
@@ -269,7 +293,7 @@ impl Edge {
             address,
             seconds: LEASE_SECONDS,
             router: Some(server),
-            name_server: None,
+            name_server: Some(server),
             mtu: self.mtu as u16,
         };
         let (to, frame) = query.answer(server, (!is_refused).then_some(&lease));

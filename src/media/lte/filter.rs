@@ -121,7 +121,12 @@ impl Flow {
 impl Filter {
     pub fn read(section: &mut Section<'_>) -> Result<Self, Problem> {
         let filter: Self = section.read()?;
-        section.finish().map(|()| filter)
+        section.finish()?;
+        let is_icmp = matches!(filter.protocol, Some(Protocol::Icmp));
+        match ["port", "local_port", "remote_port"].into_iter().find(|key| section.has(key)) {
+            Some(key) if is_icmp => Err(section.problem(key, "ICMP has no ports")),
+            _ => Ok(filter),
+        }
     }
 
     pub fn matches(&self, flow: &Flow) -> bool {

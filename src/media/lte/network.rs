@@ -39,7 +39,6 @@ pub(super) struct Network {
     pub gateway: usize,
     /// By direction: of the fastest cell.
     pub peak_rates: [BitRate; 2],
-    usual_cell: CellSettings,
     usual_ue: UeSettings,
 }
 
@@ -70,8 +69,9 @@ fn read(
 ) -> Result<Arc<dyn NetworkModel>, Problem> {
     refuse_radio_keys(network)?;
     let mtu = network.read::<Keys>()?.mtu.map_or(1500, |mtu| mtu.0);
-    let (usual_cell, usual_ue) =
-        (CellSettings::read(network, &[])?, UeSettings::read(network, &[])?);
+    // On their own first, so that a mistake is found even if every member overrides it.
+    CellSettings::read(network, &[])?;
+    let usual_ue = UeSettings::read(network, &[])?;
     let in_free_space = Rig { propagation: Propagation::free_space(), ..Rig::default() };
     let shared = Rig::read(network, Some(&in_free_space))?;
     network.finish()?;
@@ -124,7 +124,6 @@ fn read(
         gateway: gateway.or_else(first_enb).expect("there is an eNB"),
         peak_rates: [Direction::Down, Direction::Up]
             .map(|direction| peak_rate(direction).expect("there is an eNB")),
-        usual_cell,
         usual_ue,
         rigs,
         roles,
@@ -147,19 +146,24 @@ impl NetworkModel for Network {
     }
 
     fn describe(&self) -> String {
-        let CellSettings { grid, frequency, carriers, streams, policy, .. } = &self.usual_cell;
         let counted = |count: usize, noun: &str| {
             format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
         };
-        format!(
-            "{}, {} of {} resource blocks at {} MHz, {}, scheduler {}",
-            counted(cells(&self.roles).count(), "cell"),
-            counted(*carriers, "carrier"),
-            grid.blocks,
-            frequency.0 / 1e6,
-            counted((*streams).into(), "stream"),
-            format!("{policy:?}").to_lowercase()
-        )
+        let mut kinds = std::collections::BTreeMap::<String, usize>::new();
+        for CellSettings { grid, frequency, carriers, streams, policy, .. } in cells(&self.roles) {
+            let kind = format!(
+                "{} of {} resource blocks at {} MHz, {}, scheduler {}",
+                counted(*carriers, "carrier"),
+                grid.blocks,
+                frequency.0 / 1e6,
+                counted((*streams).into(), "stream"),
+                format!("{policy:?}").to_lowercase()
+            );
+            *kinds.entry(kind).or_default() += 1;
+        }
+        let lines =
+            kinds.iter().map(|(kind, &count)| format!("{}, {kind}", counted(count, "cell")));
+        lines.collect::<Vec<_>>().join("\nand ")
     }
 
     /// In frames, whose Ethernet headers the radio does not carry: for the smallest, that is

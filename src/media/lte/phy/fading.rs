@@ -18,9 +18,10 @@ const HELD_PERIODS: f64 = 0.02;
 /// Enough to reach from the subframe that a report describes to the one on the air.
 const KEPT: usize = 8;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename = "fading profile", rename_all = "lowercase")]
 pub(crate) enum Profile {
+    #[default]
     Epa,
     Eva,
     Etu,
@@ -28,7 +29,7 @@ pub(crate) enum Profile {
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 pub(crate) struct FadingKeys {
-    #[serde(rename = "type")]
+    #[serde(rename = "type", default)]
     pub profile: Profile,
     pub doppler: Option<Hertz>,
 }

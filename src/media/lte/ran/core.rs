@@ -39,6 +39,17 @@ impl Ran {
         }
     }
 
+    pub(super) fn renew_advertisements(&mut self, outlet: &mut Outlet) {
+        for Operator { edge, first_port, .. } in &self.operators {
+            for (member, packet) in
+                edge.solicitors.iter().zip(std::iter::from_fn(|| edge.advertisement()))
+            {
+                let stop = Stop::Interface(first_port + member);
+                self.pipes.push(self.direct, outlet.now, stop, outlet.create(packet));
+            }
+        }
+    }
+
     /// Hands a frame to its addressee, or to all others, at no cost in time or radio.
     fn relay(&mut self, from: Port, packet: Packet, outlet: &mut Outlet) {
         let Operator { edge, first_port, .. } = &self.operators[self.ports[from].network];
@@ -60,7 +71,9 @@ impl Ran {
                 let cell = &self.cells[ue.cell];
                 let (pipe, backhaul) =
                     (cell.backhaul[Direction::Down as usize], cell.settings.backhaul);
-                if !ue.is_registered || (backhaul.is_ideal() && ue.tunnel.0 < now) {
+                if !ue.is_registered
+                    || (backhaul.is_ideal() && !self.pipes.has_arrivals_until(ue.tunnel.0))
+                {
                     self.enqueue(index, Direction::Down, packet, outlet);
                 } else if let Some(arrival) = self.pipes.transmit(pipe, backhaul, now, packet.len())
                 {
@@ -171,8 +184,10 @@ impl Ran {
             _ => return Room::NoQueue,
         };
         let bearer = ue.settings.bearers.choose(|| Some(Flow::of_offer(offer, direction)));
-        let is_next_to_queue = direction == Direction::Up
-            || (member == edge.gateway && self.cells[ue.cell].settings.backhaul.is_ideal());
+        // After a handover, packets may still be behind those on the old backhaul.
+        let is_direct = self.cells[ue.cell].settings.backhaul.is_ideal()
+            && !self.pipes.has_arrivals_until(ue.tunnel.0);
+        let is_next_to_queue = direction == Direction::Up || (member == edge.gateway && is_direct);
         match ue.bearers.poll_room(bearer, direction, offer) {
             false => Room::NotInThisQueue,
             true if is_next_to_queue => Room::Yes,

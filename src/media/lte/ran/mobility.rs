@@ -16,6 +16,8 @@ use crate::media::lte::settings::Trigger;
 pub(super) const SURVEY_PERIOD: Subframe = 40;
 /// They make the measurement period of 200 ms (TS 36.133 section 8.1.2.2.1.1).
 const SURVEYS_PER_MEASUREMENT: u64 = 5;
+/// MaxRtrAdvInterval, 600 s (RFC 4861 section 6.2.1).
+const SURVEYS_PER_ADVERTISEMENT: u64 = 600_000 / SURVEY_PERIOD;
 /// The weight of a new measurement, for a filter coefficient of 4 (TS 36.331 section 5.5.3.2).
 const FILTER_WEIGHT: f64 = 0.5;
 /// Qrxlevmin at its lowest (TS 36.304 section 5.2.3.2), in dBm.
@@ -92,16 +94,17 @@ impl Ran {
         start_of((self.surveys_made + 1) * SURVEY_PERIOD)
     }
 
-    /// Whether a UE can hear a cell, and with all its power on the narrowest grant be heard by it.
-    pub(super) fn is_suitable(&self, ue: usize, cell: usize) -> bool {
+    /// The worse of the control channel, and the uplink with all power on the narrowest grant.
+    fn weaker_sinr(&self, ue: usize, cell: usize) -> f32 {
         let (ue, link) = (&self.ues[ue], &self.ues[ue].links[cell]);
-        let uplink_snr = || {
-            let power = from_decibels(ue.settings.tx_power.0) as f32 / LEAST_GRANT as f32;
-            power * link.gains[1] / self.cells[cell].noise
-        };
-        link.present.rsrp > LEAST_RSRP
-            && link.control_sinr >= OUT_OF_SYNC
-            && uplink_snr() >= OUT_OF_SYNC
+        let power = from_decibels(ue.settings.tx_power.0) as f32 / LEAST_GRANT as f32;
+        link.control_sinr.min(power * link.gains[1] / self.cells[cell].noise)
+    }
+
+    /// Whether a UE can hear a cell, and be heard by it.
+    pub(super) fn is_suitable(&self, ue: usize, cell: usize) -> bool {
+        self.ues[ue].links[cell].present.rsrp > LEAST_RSRP
+            && self.weaker_sinr(ue, cell) >= OUT_OF_SYNC
     }
 
     /// The strongest of its network's cells that pass; of equals, the emptiest.
@@ -135,12 +138,15 @@ impl Ran {
         self.ether.survey(outlet.now);
         self.measure_paths(outlet.now);
         let ends_period = self.surveys_made.is_multiple_of(SURVEYS_PER_MEASUREMENT);
+        if self.surveys_made.is_multiple_of(SURVEYS_PER_ADVERTISEMENT) {
+            self.renew_advertisements(outlet);
+        }
         for index in 0..self.ues.len() {
+            let sinr = self.weaker_sinr(index, self.ues[index].cell);
             let ue = &mut self.ues[index];
             ue.links[self.operators[ue.network].cells.clone()]
                 .iter_mut()
                 .for_each(|link| link.survey(ends_period));
-            let sinr = ue.link().control_sinr;
             if ue.phase != Phase::Searching
                 && ue.monitor.has_failed(sinr, ue.settings.t310, outlet.now)
             {

@@ -272,7 +272,11 @@ impl Medium for Ran {
     }
 
     fn has_link(&self, port: Port) -> bool {
-        !matches!(self.ports[port].device, Device::Ue(ue) if !self.ues[ue].is_registered)
+        let Device::Ue(ue) = self.ports[port].device else {
+            return true;
+        };
+        let Ue { is_registered, is_awaited, ref counts, .. } = self.ues[ue];
+        is_registered && (is_awaited || counts.first_connected.is_some())
     }
 
     fn ue_status(&self, port: Port) -> Option<UeStatus> {

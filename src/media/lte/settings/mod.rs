@@ -159,7 +159,7 @@ impl CellSettings {
             [("frequency", frequency), ("uplink_frequency", uplink_frequency)]
         {
             if !(200e6..=6e9).contains(&hertz) {
-                let message = "both LTE carriers must lie between 200 MHz and 6 GHz";
+                let message = "both LTE carriers must lie between 200 MHz and 6 GHz; unless `uplink_frequency` is set, the uplink is 190 MHz below `frequency`";
                 return Err(
                     section.problem(if section.has(key) { key } else { "frequency" }, message)
                 );
