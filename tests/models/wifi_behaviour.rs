@@ -130,6 +130,28 @@ fn a_lost_ack_causes_a_retry_but_no_duplicate() {
 }
 
 #[test]
+fn missing_the_repeat_of_ones_own_broadcast_is_no_loss() {
+    // The phone asks in vain for absent stations, and its flood collides with the AP's repeats.
+    let radio_errors = |bystander: &str| {
+        let pings: String = (1..=30)
+            .map(|number| format!("{{ type = 'ping', from = 'phone', to = 'absent{number}' }},"))
+            .collect();
+        let report = simulate(&format!(
+            "duration = '6s'
+             networks.home = {{ type = 'wifi', standard = '802.11a' }}
+             nodes.router.join.home.role = 'ap'
+             nodes.phone = {{ join = 'home', position = [2, 0] }}
+             nodes.absent = {{ count = 30, join = 'home', position = [5000, 0] }}
+             {bystander}
+             traffic = [{pings} {{ type = 'udp', from = 'phone', to = 'router', rate = '25Mbps' }}]"
+        ));
+        report.drops["radio_error"]
+    };
+    assert!(radio_errors("nodes.bystander = { join = 'home', position = [2, 1] }") > 0);
+    assert_eq!(radio_errors(""), 0);
+}
+
+#[test]
 fn relaying_through_the_ap_halves_the_goodput() {
     let report = simulate(
         "warmup = '1s'\nduration = '11s'

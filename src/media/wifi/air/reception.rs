@@ -125,11 +125,16 @@ impl Air {
 
     #[inline]
     pub(super) fn discard_missed_copies(&mut self, id: StationId, outlet: &mut Outlet) {
-        let (now, copies) = (outlet.now, &mut self.places[id].group_copies);
-        if !copies.is_empty() {
-            copies
-                .extract_if(.., |(end, ..)| *end <= now)
-                .for_each(|(.., packet)| outlet.discard(packet, DropCause::RadioError));
+        let (now, place) = (outlet.now, &mut self.places[id]);
+        if place.group_copies.is_empty() {
+            return;
+        }
+        for (.., packet) in place.group_copies.extract_if(.., |(end, ..)| *end <= now) {
+            // A sender loses nothing by missing the repeat of its own frame.
+            match self.sets[place.set].directory.owner(packet.source()) == Some(id) {
+                true => outlet.absorb(packet),
+                false => outlet.discard(packet, DropCause::RadioError),
+            }
         }
     }
 }
