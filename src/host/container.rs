@@ -2,6 +2,7 @@
 
 use std::io::{self, ErrorKind};
 use std::process::{Command, Output, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use super::HostError;
@@ -10,10 +11,10 @@ const ENGINES: [&str; 2] = ["docker", "podman"];
 const PATIENCE: Duration = Duration::from_secs(10);
 
 /// The first process of the running container `name`, in the first engine that has one.
-pub(super) fn pid_of(name: &str) -> Result<u32, HostError> {
+pub(super) fn pid_of(name: &str, give_up: &AtomicBool) -> Result<u32, HostError> {
     let mut answers = Vec::new();
     for engine in ENGINES {
-        let answer = match inspect(engine, name) {
+        let answer = match inspect(engine, name, give_up) {
             Err(error) if error.kind() == ErrorKind::NotFound => continue,
             Err(error) => error.to_string(),
             Ok(output) => match String::from_utf8_lossy(&output.stdout).trim().parse() {
@@ -36,7 +37,7 @@ pub(super) fn pid_of(name: &str) -> Result<u32, HostError> {
     })
 }
 
-fn inspect(engine: &str, name: &str) -> io::Result<Output> {
+fn inspect(engine: &str, name: &str, give_up: &AtomicBool) -> io::Result<Output> {
     let mut child = Command::new(engine)
         .args(["container", "inspect", "--format", "{{.State.Pid}}", name])
         .stdin(Stdio::null())
@@ -45,7 +46,7 @@ fn inspect(engine: &str, name: &str) -> io::Result<Output> {
         .spawn()?;
     let start = Instant::now();
     while child.try_wait()?.is_none() {
-        if start.elapsed() > PATIENCE {
+        if start.elapsed() > PATIENCE || give_up.load(Relaxed) {
             child.kill().and_then(|()| child.wait())?;
             return Err(io::Error::other(format!("no answer in {PATIENCE:?}")));
         }

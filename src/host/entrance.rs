@@ -4,7 +4,7 @@
 use std::fs::{self, File};
 use std::io;
 use std::os::fd::{AsFd, AsRawFd};
-use std::os::unix::fs::{MetadataExt, symlink};
+use std::os::unix::fs::{FileTypeExt, MetadataExt, symlink};
 use std::path::Path;
 
 use nix::mount::{MsFlags, mount};
@@ -51,6 +51,12 @@ pub(crate) fn enter(folder: &Path, host: &str) -> Result<(), HostError> {
     let open =
         |name| File::open(folder.join(name)).step(format_args!("open the namespaces of {host}"));
     let (user, network) = (open("user")?, open("net")?);
+    // The daemon holds /dev/null in place of one that is gone.
+    if network.metadata().is_ok_and(|file| file.file_type().is_char_device()) {
+        let step = format!("enter the network of {host}");
+        return Err(HostError::new(step, "its namespace or container has ended")
+            .with_remedy("Start that again, and airtap attaches to it."));
+    }
     let identity = |metadata: io::Result<fs::Metadata>| {
         metadata.map(|metadata| metadata.ino()).step("identify a user namespace")
     };

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use tokio::sync::Notify;
 
@@ -63,7 +64,7 @@ impl Hosts {
                 let (line, adapter) = match &device.attachment {
                     Attachment::Socket(socket) => {
                         let (line, adapter) = Line::new(subject, Arc::<Notify>::default());
-                        sockets.extend(socket::open(socket, &line, &shared.journal)?);
+                        sockets.extend(socket::open(socket, &line, &shared)?);
                         (line, adapter)
                     }
                     &Attachment::Descriptor(number, framing) => {
@@ -112,6 +113,12 @@ impl Hosts {
         let (_, namespace) =
             self.stacks.iter().find(|(id, _)| *id == node).expect("the node is a host");
         namespace.visit(|_| work())
+    }
+}
+
+impl Drop for Hosts {
+    fn drop(&mut self) {
+        self.shared.is_ending.store(true, Relaxed);
     }
 }
 

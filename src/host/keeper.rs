@@ -65,7 +65,7 @@ async fn keep(mut site: Site) {
         };
         site = tended;
         // A failed attempt may itself change devices.
-        sleep(if site.is_unsettled() { PATROL } else { REST }).await;
+        sleep(if site.is_unsettled() { PATROL + site.backoff() } else { REST }).await;
     }
 }
 

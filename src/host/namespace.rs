@@ -55,9 +55,14 @@ impl Namespace {
         // Opening anything else might wait for ever.
         let is_namespace = nix::sys::statfs::statfs(path.as_ref())?.filesystem_type()
             == nix::sys::statfs::NSFS_MAGIC;
-        match is_namespace {
-            true => File::open(path).map(Self),
-            false => Err(io::Error::other("that is not a namespace")),
+        if !is_namespace {
+            return Err(io::Error::other("that is not a namespace"));
+        }
+        let file = File::open(path)?;
+        // SAFETY: the descriptor is open, and NS_GET_NSTYPE takes no argument.
+        match Errno::result(unsafe { libc::ioctl(file.as_raw_fd(), libc::NS_GET_NSTYPE) })? {
+            libc::CLONE_NEWNET => Ok(Self(file)),
+            _ => Err(io::Error::other("that is another kind of namespace than a network's")),
         }
     }
 

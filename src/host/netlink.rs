@@ -16,7 +16,9 @@ use rtnetlink::packet_route::address::{AddressAttribute, AddressFlags};
 use rtnetlink::packet_route::link::{
     InfoData, InfoKind, InfoTun, LinkAttribute, LinkFlags, LinkInfo, LinkLayerType, LinkMessage,
 };
-use rtnetlink::packet_route::route::{RouteAddress, RouteAttribute, RouteHeader, RouteMessage};
+use rtnetlink::packet_route::route::{
+    RouteAddress, RouteAttribute, RouteHeader, RouteMessage, RouteType,
+};
 use rtnetlink::packet_route::tc::{TcAttribute, TcHandle, TcHeader, TcMessage, TcOption};
 use rtnetlink::{Handle, LinkMessageBuilder, LinkUnspec, RouteMessageBuilder};
 use tokio::runtime::Runtime;
@@ -50,6 +52,7 @@ pub(super) struct Link {
     pub is_up: bool,
     /// Up, and with a carrier.
     pub is_running: bool,
+    pub has_arp: bool,
     pub is_ethernet: bool,
     pub is_bridge: bool,
     /// `None` unless it is a TAP or a TUN.
@@ -59,6 +62,18 @@ pub(super) struct Link {
     pub alias: String,
     /// The bridge that it is a port of.
     pub controller: Option<u32>,
+}
+
+/// Addresses that mean something to a namespace.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum InUse {
+    /// One of the main table, other than a default route.
+    Route {
+        subnet: IpNet,
+        is_on_link: bool,
+    },
+    Gateway(IpAddr),
+    Address(IpAddr),
 }
 
 fn to_io(error: rtnetlink::Error) -> io::Error {
@@ -83,6 +98,14 @@ impl Netlink {
     /// `None` if no device has that name.
     pub fn link(&self, name: &str) -> io::Result<Option<Link>> {
         match self.wait(self.handle.link().get().match_name(name).execute().try_next()) {
+            Err(error) if error.raw_os_error() == Some(Errno::ENODEV as i32) => Ok(None),
+            found => Ok(found?.map(Link::from)),
+        }
+    }
+
+    /// `None` if no device has that index.
+    pub fn link_at(&self, index: u32) -> io::Result<Option<Link>> {
+        match self.wait(self.handle.link().get().match_index(index).execute().try_next()) {
             Err(error) if error.raw_os_error() == Some(Errno::ENODEV as i32) => Ok(None),
             found => Ok(found?.map(Link::from)),
         }
@@ -137,23 +160,12 @@ impl Netlink {
         self.wait(self.handle.route().add(route).execute())
     }
 
-    /// Where the main table has routes to, but for the default ones.
-    pub fn routed_subnets(&self) -> io::Result<Vec<IpNet>> {
-        let subnet = |route: RouteMessage| {
-            let address = route.attributes.iter().find_map(|attribute| match attribute {
-                RouteAttribute::Destination(RouteAddress::Inet(address)) => Some((*address).into()),
-                RouteAttribute::Destination(RouteAddress::Inet6(address)) => {
-                    Some((*address).into())
-                }
-                _ => None,
-            });
-            let subnet = IpNet::new(address?, route.header.destination_prefix_length).ok();
-            subnet.filter(|_| route.header.table == RouteHeader::RT_TABLE_MAIN)
-        };
+    /// The routes first.
+    pub fn addresses_in_use(&self) -> io::Result<Vec<InUse>> {
         let routes = self.handle.route().get(RouteMessage::default()).execute();
-        self.wait(
-            routes.try_filter_map(|route| std::future::ready(Ok(subnet(route)))).try_collect(),
-        )
+        let mut in_use = self.wait(routes.map_ok(|route| used_by(&route)).try_concat())?;
+        in_use.sort_by_key(|used| !matches!(used, InUse::Route { .. }));
+        Ok(in_use)
     }
 
     /// Takes away a device's queue, so that a writer learns of each frame that the driver drops.
@@ -195,6 +207,43 @@ impl Netlink {
     }
 }
 
+fn used_by(RouteMessage { header, attributes, .. }: &RouteMessage) -> Vec<InUse> {
+    let to_ip = |address: &RouteAddress| match *address {
+        RouteAddress::Inet(address) => Some(IpAddr::from(address)),
+        RouteAddress::Inet6(address) => Some(address.into()),
+        _ => None,
+    };
+    let (mut in_use, mut destination) = (Vec::new(), None);
+    let mut is_on_link = header.kind == RouteType::Unicast;
+    let of_hops = attributes.iter().flat_map(|attribute| match attribute {
+        RouteAttribute::MultiPath(hops) => hops.as_slice(),
+        _ => &[],
+    });
+    for attribute in attributes.iter().chain(of_hops.flat_map(|hop| &hop.attributes)) {
+        match attribute {
+            RouteAttribute::Destination(address) => destination = to_ip(address),
+            RouteAttribute::Gateway(address) => {
+                is_on_link = false;
+                in_use.extend(to_ip(address).map(InUse::Gateway));
+            }
+            RouteAttribute::Via(_) => is_on_link = false,
+            _ => {}
+        }
+    }
+    // A VPN writes its default route as two halves.
+    let length = header.destination_prefix_length;
+    match destination.filter(|_| length > 1).and_then(|address| IpNet::new(address, length).ok()) {
+        Some(subnet) if header.kind == RouteType::Local => {
+            in_use.push(InUse::Address(subnet.addr()))
+        }
+        Some(subnet) if header.table == RouteHeader::RT_TABLE_MAIN => {
+            in_use.push(InUse::Route { subnet, is_on_link });
+        }
+        _ => {}
+    }
+    in_use
+}
+
 fn tc_message(index: u32, parent: TcHandle, kind: &str) -> TcMessage {
     let header = TcHeader { index: index as i32, parent, ..TcHeader::default() };
     TcMessage::from_parts(header, vec![TcAttribute::Kind(kind.to_owned())])
@@ -206,6 +255,7 @@ impl From<LinkMessage> for Link {
             index: header.index,
             is_up: header.flags.contains(LinkFlags::Up),
             is_running: header.flags.contains(LinkFlags::Running | LinkFlags::LowerUp),
+            has_arp: !header.flags.contains(LinkFlags::Noarp),
             is_ethernet: header.link_layer_type == LinkLayerType::Ether,
             ..Self::default()
         };

@@ -3,19 +3,23 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
 
-use ipnet::IpNet;
 use tokio::sync::Notify;
 
 use super::attach::{self, Fixture, Shared, Slot, Visit, addressing};
 use super::link_events::LinkEvents;
 use super::namespace::{Namespace, OF_THIS_THREAD, identity_of};
+use super::netlink::InUse;
 use super::{HostError, Step, container};
 use crate::engine::NodeId;
 use crate::scenario::Home;
 
 const NEEDS_ROOT: &str = "Devices and namespaces that airtap did not make itself need root: run it \
     with sudo.\nWithout root, a VM can attach through `socket`.";
+
+const LONGEST_BACKOFF: Duration = Duration::from_secs(10);
 
 pub(super) struct Site {
     home: Home,
@@ -30,6 +34,7 @@ pub(super) struct Site {
     namespace: Option<Arc<Namespace>>,
     /// `None` while the namespace is gone.
     presence: Option<Presence>,
+    left_at: Option<Instant>,
     /// Those that have been logged, and have not ended.
     complaints: BTreeSet<String>,
     wants_another: bool,
@@ -39,8 +44,8 @@ struct Presence {
     /// Where the namespace was found, if it may vanish from there.
     path: Option<PathBuf>,
     events: Option<Arc<LinkEvents>>,
-    /// Where it had routes to before we came.
-    routed: Vec<IpNet>,
+    /// Before we came.
+    in_use: Vec<InUse>,
 }
 
 impl Site {
@@ -53,6 +58,7 @@ impl Site {
             slots: Vec::new(),
             namespace: None,
             presence: None,
+            left_at: None,
             complaints: BTreeSet::new(),
             wants_another: false,
         }
@@ -84,6 +90,17 @@ impl Site {
             || self.has_moved()
     }
 
+    /// How much longer to wait before the next try. Asking for a container starts programs, so it
+    /// is done less often the longer that has been gone.
+    pub fn backoff(&self) -> Duration {
+        match (&self.home, &self.presence, self.left_at) {
+            (Home::Container(_), None, Some(left_at)) => {
+                (left_at.elapsed() / 4).min(LONGEST_BACKOFF)
+            }
+            _ => Duration::ZERO,
+        }
+    }
+
     fn has_moved(&self) -> bool {
         let path = self.presence.as_ref().and_then(|presence| presence.path.as_ref());
         path.zip(self.namespace.as_ref())
@@ -109,8 +126,8 @@ impl Site {
         let held = self.namespace.clone().filter(|_| self.presence.is_some());
         let mut complaints = Vec::new();
         match held.map_or_else(|| self.enter(), Ok) {
-            // Its going has been logged.
-            Err(_) => {}
+            Err(_) if self.shared.is_ending.load(Relaxed) => {}
+            Err(fault) => complaints.push(fault.to_string()),
             Ok(namespace) => {
                 let faults = self.tend_slots(&namespace, &mut complaints);
                 complaints.extend(
@@ -131,7 +148,9 @@ impl Site {
             // The number may pass to a stranger.
             Home::Pid(pid) => (of_process(*pid), false),
             Home::Netns(path) => (path.clone(), true),
-            Home::Container(name) => (of_process(container::pid_of(name)?), true),
+            Home::Container(name) => {
+                (of_process(container::pid_of(name, &self.shared.is_ending)?), true)
+            }
         };
         let step = format!("open {}", self.home);
         let namespace = Namespace::open(&path).step(&step).map_err(|error| match &self.home {
@@ -157,11 +176,11 @@ impl Site {
         let presence = namespace.visit(|inside| {
             let events = is_kept.then(|| LinkEvents::subscribe(inside)).transpose();
             let events = events.step("watch for changes of devices")?.map(Arc::new);
-            let routed = match is_own {
+            let in_use = match is_own {
                 true => addressing::prepare_own_host(inside, forwards).map(|()| Vec::new())?,
-                false => inside.netlink.routed_subnets().step("list the routes")?,
+                false => inside.netlink.addresses_in_use().step("list the routes")?,
             };
-            Ok(Presence { path, events, routed })
+            Ok(Presence { path, events, in_use })
         })?;
         let held = match &self.namespace {
             Some(held) => {
@@ -179,7 +198,7 @@ impl Site {
             slot.line.disconnect(&format!("{} has ended", self.home));
             *fixture = None;
         }
-        self.presence = None;
+        (self.presence, self.left_at) = (None, Some(Instant::now()));
         _ = self.namespace.as_ref().map(|held| held.replace(None));
     }
 
@@ -191,11 +210,11 @@ impl Site {
     ) -> Result<Vec<HostError>, HostError> {
         let Self { home, shared, slots, presence, wants_another, .. } = self;
         *wants_another = false;
-        let Presence { events, routed, .. } = presence.as_ref().expect("it has been entered");
+        let Presence { events, in_use, .. } = presence.as_ref().expect("it has been entered");
         let were_down = &events.as_ref().map(|events| events.drain()).unwrap_or_default();
         namespace.visit(|inside| {
             let mut visit =
-                Visit { inside, home, shared, routed, were_down, warnings, wants_another };
+                Visit { inside, home, shared, in_use, were_down, warnings, wants_another };
             let tend = |(slot, fixture): &mut (Slot, Option<Box<dyn Fixture>>)| {
                 match fixture {
                     Some(fixture) => fixture,

@@ -301,6 +301,12 @@ fn device_name(value: &Value) -> Result<String, Problem> {
     }
     let is_odd =
         |letter: char| letter.is_whitespace() || letter.is_control() || "/:%".contains(letter);
+    if let Some(letter) = name.chars().find(|letter| letter.to_string().as_bytes().contains(&0xa0))
+    {
+        return Err(Problem::new(format!("`{name}` cannot be a device's name")).help(format!(
+            "Linux takes the byte 0xA0 in `{letter}` for a space; choose another letter"
+        )));
+    }
     if ["", ".", "..", "all", "default"].contains(&name) || name.contains(is_odd) {
         return Err(Problem::new(format!("`{name}` cannot be a device's name"))
             .help("choose one like \"tap0\", with no space, `/`, `:` or `%`"));

@@ -6,7 +6,7 @@ use std::task::{Context, Poll, ready};
 
 use nix::errno::Errno;
 use nix::sys::uio::{readv, writev};
-use socket2::SockAddr;
+use socket2::{Protocol, SockAddr, SockRef};
 use tokio::io::unix::AsyncFd;
 use tokio::sync::oneshot;
 
@@ -42,6 +42,7 @@ pub(super) struct Open {
     descriptor: AsyncFd<OwnedFd>,
     format: Format,
     reader: Reader,
+    is_udp: bool,
     /// `None` on a device, which takes or refuses each frame at once.
     outbox: Option<Outbox>,
     _farewell: Option<oneshot::Sender<()>>,
@@ -84,7 +85,17 @@ impl Open {
             Transport::Messages(peer) => (Reader::Single, Some(Outbox::of_messages(peer))),
             Transport::Stream => (Reader::Stream(Stream::new()), Some(Outbox::of_stream())),
         };
-        Ok(Self { descriptor: watch(descriptor)?, format, reader, outbox, _farewell: farewell })
+        let is_udp = SockRef::from(&descriptor)
+            .protocol()
+            .is_ok_and(|protocol| protocol == Some(Protocol::UDP));
+        Ok(Self {
+            descriptor: watch(descriptor)?,
+            format,
+            reader,
+            is_udp,
+            outbox,
+            _farewell: farewell,
+        })
     }
 
     pub fn has_offloads(&self) -> bool {
@@ -126,6 +137,8 @@ impl Open {
                     readiness.clear_ready();
                     continue;
                 }
+                // Whatever an ICMP message said, it was of one datagram. `EPIPE` is ours, from above.
+                Err(cause) if self.is_udp && cause != Errno::EPIPE => continue,
                 // A socket tells once of a device that went down, or of an ICMP error.
                 Err(
                     Errno::EINTR

@@ -10,6 +10,7 @@ use ipnet::IpNet;
 use super::{Slot, Visit};
 use crate::engine::{InterfaceId, NodeId};
 use crate::host::namespace::Inside;
+use crate::host::netlink::{InUse, Link};
 use crate::host::{HostError, Step};
 use crate::node::{Route, RoutingMode, Topology};
 use crate::scenario::Home;
@@ -63,6 +64,31 @@ pub(super) fn tune_device(name: &str, slot: &Slot, visit: &Visit<'_>) {
     }
 }
 
+/// What the namespace would lose if `subnet` led to us, in words that follow "has".
+fn clash(subnet: IpNet, in_use: &[InUse]) -> Option<String> {
+    in_use.iter().find_map(|used| match *used {
+        InUse::Route { subnet: used, is_on_link } => (subnet.contains(&used)
+            || (is_on_link && used.contains(&subnet)))
+        .then(|| format!("a route to {used}")),
+        InUse::Gateway(used) => subnet.contains(&used).then(|| format!("the gateway {used}")),
+        InUse::Address(used) => subnet.contains(&used).then(|| format!("the address {used}")),
+    })
+}
+
+fn warn_of_wider_route(subnet: IpNet, visit: &mut Visit<'_>) {
+    let wider = visit.in_use.iter().find_map(|used| match used {
+        InUse::Route { subnet: used, .. } if used.contains(&subnet) => Some(used),
+        _ => None,
+    });
+    if let Some(wider) = wider {
+        visit.warnings.push(format!(
+            "{} has a route to {wider}, of which {subnet} now leads into the simulation\n\
+             If it needs those addresses, give that network another `subnet`.",
+            visit.home
+        ));
+    }
+}
+
 /// Refuses a subnet that the namespace uses already, and warns of what else is in the way.
 pub(super) fn check_for_clashes(slot: &Slot, visit: &mut Visit<'_>) -> Result<(), HostError> {
     let (plan, home) = (&visit.shared.plan, visit.home);
@@ -71,19 +97,22 @@ pub(super) fn check_for_clashes(slot: &Slot, visit: &mut Visit<'_>) -> Result<()
         return Ok(());
     }
     for subnet in topology.segments[network.segment].subnets.iter() {
-        if let Some(used) = visit.routed.iter().find(|used| subnet.contains(*used)) {
+        if let Some(used) = clash(subnet, visit.in_use) {
             let step = format!("give {} an address in {subnet}", slot.device.name);
-            return Err(HostError::new(step, format_args!("{home} has a route to {used} already"))
+            return Err(HostError::new(step, format_args!("{home} has {used} already"))
                 .with_remedy(format!("Give {} another `subnet`.", network.name)));
         }
+        warn_of_wider_route(subnet, visit);
     }
     let node = topology.interfaces[slot.interface].node;
     for (subnet, _) in routes_by(slot, visit) {
-        if let Some(used) = visit.routed.iter().find(|used| subnet.contains(*used)) {
+        if let Some(used) = clash(subnet, visit.in_use) {
             visit.warnings.push(format!(
-                "{home} has a route to {used} already, so it gets none to the simulated {subnet}\n\
+                "{home} has {used} already, so it gets no route to the simulated {subnet}\n\
                  Give that network another `subnet`."
             ));
+        } else {
+            warn_of_wider_route(subnet, visit);
         }
     }
     let name = &topology.nodes[node].name;
@@ -110,34 +139,32 @@ pub(super) fn check_for_clashes(slot: &Slot, visit: &mut Visit<'_>) -> Result<()
     Ok(())
 }
 
-fn is_usable(address: IpAddr, slot: &Slot, inside: &Inside) -> bool {
-    let is_off = || inside.is_on(&format!("ipv6/conf/{}/disable_ipv6", slot.device.name));
+fn is_usable(address: IpAddr, link: &Link, inside: &Inside) -> bool {
+    let is_off = || inside.is_on(&format!("ipv6/conf/{}/disable_ipv6", link.name));
     address.is_ipv4() || (inside.has_ipv6() && !is_off())
 }
 
-pub(super) fn add_addresses(slot: &Slot, index: u32, visit: &Visit<'_>) -> Result<(), HostError> {
+pub(super) fn add_addresses(slot: &Slot, link: &Link, visit: &Visit<'_>) -> Result<(), HostError> {
     let addresses = visit.shared.plan.topology.interfaces[slot.interface].addresses;
     let addresses =
         addresses.iter().filter(|_| is_configured(slot, visit)).flat_map(|both| both.iter());
-    for address in addresses.filter(|address| is_usable(address.addr(), slot, visit.inside)) {
+    for address in addresses.filter(|address| is_usable(address.addr(), link, visit.inside)) {
         visit
             .inside
             .netlink
-            .add_address(index, address)
+            .add_address(link.index, address)
             .step(format_args!("add the address {address}"))?;
     }
     Ok(())
 }
 
 /// Those that are there already stay.
-pub(super) fn add_routes(slot: &Slot, index: u32, visit: &Visit<'_>) -> Result<(), HostError> {
+pub(super) fn add_routes(slot: &Slot, link: &Link, visit: &Visit<'_>) -> Result<(), HostError> {
     let node = visit.shared.plan.topology.interfaces[slot.interface].node;
     let metric = (*visit.home != Home::Own).then(|| FIRST_SHARED_METRIC + usize::from(node) as u32);
     for (subnet, gateway) in routes_by(slot, visit) {
-        if is_usable(gateway, slot, visit.inside)
-            && !visit.routed.iter().any(|used| subnet.contains(used))
-        {
-            match visit.inside.netlink.add_route(subnet, gateway, index, metric) {
+        if is_usable(gateway, link, visit.inside) && clash(subnet, visit.in_use).is_none() {
+            match visit.inside.netlink.add_route(subnet, gateway, link.index, metric) {
                 Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
                 added => added.step(format_args!("add a route to {subnet}"))?,
             }

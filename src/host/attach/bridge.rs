@@ -22,6 +22,8 @@ const DEFAULT_MTU: usize = 1500;
 pub(super) struct Port {
     plug: Plug,
     name: String,
+    /// As it was when we joined, or while it last had a port of the user's.
+    bridge_mtu: usize,
 }
 
 pub(super) fn install(slot: &Slot, visit: &mut Visit<'_>) -> Result<Port, HostError> {
@@ -35,7 +37,7 @@ pub(super) fn install(slot: &Slot, visit: &mut Visit<'_>) -> Result<Port, HostEr
         }
     };
     check(slot, &bridge, visit)?;
-    let port = Port::create(slot, visit)?;
+    let mut port = Port::create(slot, visit)?;
     port.join(slot, &bridge, visit)?;
     if !bridge.is_up {
         slot.line.start_cut_off();
@@ -85,7 +87,8 @@ fn prepare(bridge: &Link, visit: &Visit<'_>) -> io::Result<usize> {
         return Ok(DEFAULT_MTU);
     }
     // Only a change counts as setting it.
-    for mtu in [bridge.mtu + 1, bridge.mtu] {
+    let other = if bridge.mtu < LARGEST_TAP_MTU { bridge.mtu + 1 } else { bridge.mtu - 1 };
+    for mtu in [other, bridge.mtu] {
         netlink.change_link(&bridge.name, |link| link.mtu(mtu as u32))?;
     }
     Ok(generous)
@@ -99,10 +102,14 @@ impl Port {
             .inside
             .netlink
             .change_link(&name, |link| link.alias(mark).txqueuelen(TAP_QUEUE_LENGTH));
-        marked.step(format_args!("set up {name}")).map(|()| Self { plug, name })
+        marked.step(format_args!("set up {name}")).map(|()| Self {
+            plug,
+            name,
+            bridge_mtu: DEFAULT_MTU,
+        })
     }
 
-    fn join(&self, slot: &Slot, bridge: &Link, visit: &mut Visit<'_>) -> Result<(), HostError> {
+    fn join(&mut self, slot: &Slot, bridge: &Link, visit: &mut Visit<'_>) -> Result<(), HostError> {
         // If another run made it, that one leaves it to us.
         if is_marked(bridge) {
             visit.shared.journal.note_device(visit.inside, visit.home, &bridge.alias)?;
@@ -110,7 +117,21 @@ impl Port {
         prepare(bridge, visit)
             .and_then(|mtu| enslave(&self.name, mtu, bridge, visit))
             .step(format_args!("join the bridge {}", bridge.name))?;
+        self.bridge_mtu = bridge.mtu;
         firewall::warn_if_it_drops(slot, bridge, visit);
+        Ok(())
+    }
+
+    /// A bridge takes our port's larger MTU when its last other port leaves. It follows the port
+    /// back down, which unlike setting its own leaves no trace.
+    fn keep_mtu(&mut self, port: &Link, bridge: &Link, visit: &Visit<'_>) -> io::Result<()> {
+        let netlink = &visit.inside.netlink;
+        let is_users_port = |link: &Link| link.controller == Some(bridge.index) && !is_marked(link);
+        if bridge.mtu == self.bridge_mtu || netlink.links()?.iter().any(is_users_port) {
+            self.bridge_mtu = bridge.mtu;
+        } else if port.mtu == bridge.mtu && port.mtu > self.bridge_mtu {
+            netlink.change_link(&port.name, |link| link.mtu(self.bridge_mtu as u32))?;
+        }
         Ok(())
     }
 }
@@ -126,9 +147,15 @@ impl Fixture for Port {
             slot.line.set_cut_off(Some(&format!("there is no {name} any more")));
             return Ok(());
         };
-        if visit.link(&self.name)?.is_some_and(|port| port.controller != Some(bridge.index)) {
-            check(slot, &bridge, visit)?;
-            self.join(slot, &bridge, visit)?;
+        match visit.link(&self.name)? {
+            Some(port) if port.controller != Some(bridge.index) => {
+                check(slot, &bridge, visit)?;
+                self.join(slot, &bridge, visit)?;
+            }
+            Some(port) => {
+                self.keep_mtu(&port, &bridge, visit).step(format_args!("keep the MTU of {name}"))?
+            }
+            None => {}
         }
         slot.line.set_cut_off((!bridge.is_up).then(|| format!("{name} is down")).as_deref());
         Ok(())

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 
 use super::bridge::{PORT_NAME, enslave};
-use super::{Slot, Visit};
+use super::{LARGEST_TAP_MTU, Slot, Visit};
 use crate::host::netlink::Link;
 use crate::host::tap::Tap;
 use crate::wire::icmp::Echo;
@@ -62,7 +62,8 @@ impl Trial {
     fn start(bridge: &Link, visit: &Visit<'_>) -> io::Result<Option<Self>> {
         let port = || {
             let tap = Tap::create(visit.inside, PORT_NAME, false, false)?;
-            enslave(&tap.name()?, bridge.mtu, bridge, visit).and_then(|()| tap.to_file())
+            enslave(&tap.name()?, bridge.mtu.min(LARGEST_TAP_MTU), bridge, visit)
+                .and_then(|()| tap.to_file())
         };
         let mut trial = Self { sender: port()?, receiver: port()? };
         // The bridge learns the receiver from a frame to itself, so that nothing reaches other ports.

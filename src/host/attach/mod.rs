@@ -13,14 +13,13 @@ mod vxlan;
 mod wiretap;
 
 use std::collections::BTreeSet;
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock};
-
-use ipnet::IpNet;
 
 use super::adapter::Line;
 use super::journal::is_marked;
 use super::namespace::{Inside, Namespace};
-use super::netlink::Link;
+use super::netlink::{InUse, Link};
 use super::{HostError, Journal, Step};
 use crate::engine::InterfaceId;
 use crate::scenario::{Attachment, DevicePlan, Home, Plan};
@@ -37,6 +36,8 @@ const TAP_QUEUE_LENGTH: u32 = 4096;
 pub(super) struct Shared {
     pub plan: Arc<Plan>,
     pub journal: Journal,
+    /// Set as the run ends, so that nothing waits for another program any longer.
+    pub is_ending: AtomicBool,
     backstage: OnceLock<Namespace>,
 }
 
@@ -52,8 +53,8 @@ pub(super) struct Visit<'a> {
     pub inside: &'a Inside,
     pub home: &'a Home,
     pub shared: &'a Shared,
-    /// Where the namespace had routes to before we came.
-    pub routed: &'a [IpNet],
+    /// By the namespace, before we came.
+    pub in_use: &'a [InUse],
     /// The devices that have been down since the visit before.
     pub were_down: &'a BTreeSet<u32>,
     pub warnings: &'a mut Vec<String>,
@@ -86,7 +87,7 @@ pub(super) fn install(
 
 impl Shared {
     pub fn new(plan: Arc<Plan>, journal: Journal) -> Self {
-        Self { plan, journal, backstage: OnceLock::new() }
+        Self { plan, journal, is_ending: AtomicBool::new(false), backstage: OnceLock::new() }
     }
 
     /// A namespace for devices that only we use. With no address and no IPv6, its stack is silent.
@@ -149,11 +150,6 @@ impl Visit<'_> {
             return Err(HostError::new(format_args!("use {name}"), cause)
                 .with_remedy(self.mtu_cure(slot, link)));
         }
-        self.warn_of_larger_mtu(slot, link);
-        Ok(())
-    }
-
-    fn warn_of_larger_mtu(&mut self, slot: &Slot, link: &Link) {
         if link.mtu > self.mtu(slot) + ROOM_FOR_TAGS {
             self.warnings.push(format!(
                 "{} has an MTU of {}, but {} drops packets of more than {} bytes\n{}",
@@ -164,6 +160,7 @@ impl Visit<'_> {
                 self.mtu_cure(slot, link)
             ));
         }
+        Ok(())
     }
 
     fn mtu_cure(&self, slot: &Slot, link: &Link) -> String {

@@ -33,10 +33,11 @@ pub(super) fn install(slot: &mut Slot, visit: &mut Visit<'_>) -> Result<Stack, H
         None => {}
     }
     addressing::check_for_clashes(slot, visit)?;
-    let (plug, Link { index, name, .. }) = Plug::create(slot, &slot.device.name, visit)?;
-    addressing::tune_device(&name, slot, visit);
+    let (plug, link) = Plug::create(slot, &slot.device.name, visit)?;
+    let name = &link.name;
+    addressing::tune_device(name, slot, visit);
     let mac = visit.shared.plan.topology.interfaces[slot.interface].mac;
-    let set_up = visit.inside.netlink.change_link(&name, |link| {
+    let set_up = visit.inside.netlink.change_link(name, |link| {
         let link = link.mtu(visit.mtu(slot) as u32).txqueuelen(TAP_QUEUE_LENGTH).up();
         if slot.device.attachment == Attachment::Tun {
             link
@@ -45,9 +46,9 @@ pub(super) fn install(slot: &mut Slot, visit: &mut Visit<'_>) -> Result<Stack, H
         }
     });
     set_up.step(format_args!("set up {name}"))?;
-    addressing::add_addresses(slot, index, visit)?;
-    addressing::add_routes(slot, index, visit)?;
-    Ok(Stack { plug: Some(plug), made: Some(index), lacks_routes: false })
+    addressing::add_addresses(slot, &link, visit)?;
+    addressing::add_routes(slot, &link, visit)?;
+    Ok(Stack { plug: Some(plug), made: Some(link.index), lacks_routes: false })
 }
 
 /// Changes nothing about it: not its addresses, its MTU or its offloads.
@@ -55,6 +56,7 @@ fn open_existing(slot: &Slot, link: &Link, visit: &mut Visit<'_>) -> Result<Plug
     let (name, is_tun) = (&link.name, slot.device.attachment == Attachment::Tun);
     let flags = link.tap_flags.filter(|flags| flags.is_tun == is_tun && !is_marked(link));
     let flags = flags.ok_or_else(|| name_is_taken(link, if is_tun { "a TUN" } else { "a TAP" }))?;
+    visit.check_mtu(slot, link)?;
     let tap = Tap::open(visit.inside, name, flags).map_err(|error| {
         let step = format!("open {name}");
         match error.raw_os_error() == Some(Errno::EBUSY as i32) {
@@ -65,7 +67,6 @@ fn open_existing(slot: &Slot, link: &Link, visit: &mut Visit<'_>) -> Result<Plug
             false => HostError::new(step, error),
         }
     })?;
-    visit.warn_of_larger_mtu(slot, link);
     Plug::of_tap(tap, slot, visit)
 }
 
@@ -75,7 +76,11 @@ impl Fixture for Stack {
             slot.line.disconnect(&format!("{} was deleted", slot.device.name));
             self.made = None;
         }
-        let link = visit.link(&slot.device.name)?;
+        let link = match self.made {
+            // It may have been renamed.
+            Some(index) => visit.inside.netlink.link_at(index).step("look for a device")?,
+            None => visit.link(&slot.device.name)?,
+        };
         let plug = match (&mut self.plug, &link) {
             (Some(plug), _) => plug,
             (gone, Some(link)) => gone.insert(open_existing(slot, link, visit)?),
@@ -90,7 +95,7 @@ impl Fixture for Stack {
             self.lacks_routes |= visit.were_down.contains(&link.index);
             if link.is_up && std::mem::take(&mut self.lacks_routes) {
                 // It fails if the user has given the device other addresses.
-                _ = addressing::add_routes(slot, link.index, visit);
+                _ = addressing::add_routes(slot, &link, visit);
             }
         }
         Ok(())

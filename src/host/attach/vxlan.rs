@@ -90,6 +90,11 @@ fn path_mtu(VxlanPlan { remote, local, port, .. }: VxlanPlan) -> io::Result<usiz
 
 fn check_path(slot: &Slot, plan: VxlanPlan, visit: &mut Visit<'_>) -> Result<(), HostError> {
     let (remote, step) = (plan.remote, format!("make a tunnel to {}", plan.remote));
+    let is_link_local = |end| matches!(end, IpAddr::V6(end) if end.is_unicast_link_local());
+    if is_link_local(remote) || plan.local.is_some_and(is_link_local) {
+        return Err(HostError::new(step, "a link-local address does not say which device to use")
+            .with_remedy("Give `remote` and `local` global or unique local addresses."));
+    }
     let path_mtu = path_mtu(plan).map_err(|error| match error.kind() {
         ErrorKind::AddrNotAvailable if plan.local.is_some() => {
             HostError::new(&step, format_args!("`local` is not an address of {}", visit.home))

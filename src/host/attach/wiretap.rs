@@ -55,6 +55,7 @@ pub(super) fn install_vm_tap(
                     "{name} exists, and is used as it is: `owner` does not change it"
                 ));
             }
+            warn_unless_silent(&link, visit);
             visit.warn_if_down(&link);
             link
         }
@@ -65,6 +66,21 @@ pub(super) fn install_vm_tap(
     };
     slot.line.start_cut_off();
     Ok(Wiretap(Some(listen_on(slot, &link, visit)?)))
+}
+
+/// A TAP that is not ours stays as it is, so the namespace's stack may talk to the VM on it.
+fn warn_unless_silent(link: &Link, visit: &mut Visit<'_>) {
+    let (name, inside) = (&link.name, visit.inside);
+    let filters = |device: &str| inside.is_on(&format!("ipv4/conf/{device}/rp_filter"));
+    let has_ipv6 = inside.has_ipv6() && !inside.is_on(&format!("ipv6/conf/{name}/disable_ipv6"));
+    if link.has_arp || has_ipv6 || !(filters(name) || filters("all")) {
+        visit.warnings.push(format!(
+            "{name} exists, and is used as it is: {} can talk to the VM on it, past the simulation\n\
+             Silence it with\n  sudo ip link set {name} arp off\n  \
+             sudo sysctl net/ipv6/conf/{name}/disable_ipv6=1 net/ipv4/conf/{name}/rp_filter=1",
+            visit.home
+        ));
+    }
 }
 
 /// Only one program can hold a TAP, so it is made persistent and left for the VM to open.

@@ -81,6 +81,11 @@ fn a_bridge_goes_down_or_away_and_returns() {
         Kind::ExistingBridge,
         &[("ip link set br0 down", "ip link set br0 up"), ("ip link delete br0", again)],
     );
+    let Guest { network, .. } = &Guest::start(Kind::ExistingBridge, LINK, 1500);
+    network.sandbox.sh("ip link set nic nomaster").success();
+    wait_until("the bridge has its own MTU", || {
+        network.sandbox.sh("ip link show br0").success().contains("mtu 1500")
+    });
     let Guest { network, .. } = &Guest::start(Kind::NewBridge, LINK, 1500);
     for fault in
         ["ip link set airtap0 nomaster", "ip link set airtap0 down", "ip link delete airtap0"]
@@ -162,11 +167,38 @@ fn a_vm_may_leave_stall_and_return() {
 }
 
 #[test]
+#[ignore = "needs root, iproute2 and iptables"]
+fn an_icmp_error_does_not_end_a_udp_socket() {
+    let socket = "socket = { local = '127.0.0.1:5000', remote = '127.0.0.1:5001' }";
+    let network = Sandbox::with_machine(User::Root).start_scenario(&scenario(LINK, "", socket));
+    let sandbox = &network.sandbox;
+    let vm = sandbox.inside("machine", || UdpSocket::bind("127.0.0.1:5001").unwrap());
+    vm.set_read_timeout(Some(Duration::from_millis(50))).unwrap();
+    let (mac, arp) = ([2, 0, 0, 0, 0, 9], [8, 6, 0, 1, 8, 0, 6, 4, 0, 1]);
+    let request =
+        [&[0xff; 6][..], &mac, &arp, &mac, &[10, 1, 0, 2], &[0; 6], &[10, 1, 0, 1]].concat();
+    let is_answered = || {
+        let mut frame = [0; 1514];
+        vm.send_to(&request, "127.0.0.1:5000").unwrap();
+        vm.recv(&mut frame).is_ok() && frame[..6] == mac
+    };
+    let reject =
+        "iptables -A INPUT -p udp --dport 5001 -j REJECT --reject-with icmp-proto-unreachable";
+    sandbox.sh(reject).success();
+    assert!((0..3).all(|_| !is_answered()));
+    sandbox.sh("iptables -F").success();
+    // More than can have been on their way.
+    (0..4).for_each(|_| wait_until("ARP is answered", is_answered));
+}
+
+#[test]
 #[ignore = "needs root, ping and iproute2"]
 fn a_stream_that_holds_no_frames_is_closed_and_the_next_is_served() {
     let mut guest = Guest::start(Kind::UnixStream, LINK, 1500);
     guest.relay = None;
     let (network, sandbox) = (&guest.network, &guest.network.sandbox);
+    sandbox.sh("rm *.sock").success();
+    logs_once(network, "was deleted, and has been made again");
     // An empty frame, a runt and a length beyond any; then a frame that is cut short.
     for (bytes, malformed) in
         [(&b"\0\0\0\0\0\0\0\x02hiGET / HTTP/1.1\r\n"[..], 3), (b"\0\0\x01\0short", 4)]

@@ -15,7 +15,9 @@ fn an_error_or_a_warning_names_the_cause_and_the_cure() {
     let sandbox = Sandbox::with_machine(User::Root);
     install_container_engines(&sandbox);
     let devices = "ip link add small mtu 1400 up type veth peer jumbo mtu 9000; ip tuntap add tun0 mode tun
-        ip link add narrow mtu 1400 type bridge; ip link add vx type vxlan id 9 dstport 4789; touch plain; echo 0 >pid";
+        ip link add narrow mtu 1400 type bridge; ip link add vx type vxlan id 9 dstport 4789; touch plain; echo 0 >pid
+        ip tuntap add short mode tap; ip link set short mtu 1000; ip tuntap add loud mode tap
+        ip link add widest type bridge; ip link set widest mtu 65535";
     sandbox.sh(&(underlay("far", 1500) + devices)).success();
     for (node, interface, status, words) in [
         ("", "raw = 'smal'", 1, &["no such device", "did you mean `small`?"][..]),
@@ -31,6 +33,12 @@ fn an_error_or_a_warning_names_the_cause_and_the_cure() {
         ("", "bridge = 'small'", 1, &["name is taken", "raw = \"small\""]),
         ("", "tap = 'small'", 1, &["name is taken", "another name"]),
         ("", "tap = 'tun0'", 1, &["name is taken"]),
+        ("", "tap = 'short'", 1, &["MTU, 1000", "ip link set short mtu 1500"]),
+        ("", "tap = 'à'", 2, &["0xA0"]),
+        ("", "bridge = 'widest'", 0, &["MTU of 65535"]),
+        ("", "vm_tap = 'loud'", 0, &["past the simulation", "ip link set loud arp off"]),
+        ("", "vxlan = { id = 1, remote = 'fe80::1' }", 1, &["link-local"]),
+        ("netns = '/proc/self/ns/mnt'", "", 1, &["another kind of namespace"]),
         ("", "vm_tap = 'small'", 1, &["name is taken"]),
         ("", "vm_tap = 'sixteen-letters-'", 2, &["too long", "15"]),
         ("", "vm_tap = 'vm0', owner = 'no-such-user'", 1, &["no such user"]),
@@ -61,12 +69,21 @@ fn an_error_or_a_warning_names_the_cause_and_the_cure() {
         let is_told = words.iter().all(|word| ran.stderr.contains(word));
         assert!(ran.status == status && is_told, "{node}{interface}: {}", ran.stderr);
     }
-    sandbox.sh("ip address add 10.1.0.77/24 dev under").success();
-    let said = run(&sandbox, "", "tap = 'tap0'").stderr;
-    assert!(
-        said.contains("has a route to 10.1.0.0/24 already") && said.contains("another `subnet`"),
-        "{said}"
-    );
+    for (thing, status, words) in [
+        ("address add 10.1.0.77/24 dev under", 1, "has a route to 10.1.0.0/24 already"),
+        ("address add 10.1.5.5/16 dev under", 1, "has a route to 10.1.0.0/16 already"),
+        ("address add 10.1.0.77/32 dev under", 1, "has the address 10.1.0.77 already"),
+        ("route add default via 10.1.0.1 dev under onlink", 1, "has the gateway 10.1.0.1 already"),
+        ("route add 10.0.0.0/8 via 192.0.2.2", 0, "10.0.0.0/8, of which 10.1.0.0/24 now leads"),
+    ] {
+        sandbox.sh(&format!("ip {thing}")).success();
+        let Ran { status: got, stderr, .. } = run(&sandbox, "", "tap = 'tap0'");
+        let is_told = stderr.contains(words) && stderr.contains("another `subnet`");
+        assert!(got == status && is_told, "{thing}: {stderr}");
+        sandbox.sh(&format!("ip {}", thing.replace(" add ", " delete "))).success();
+    }
+    sandbox.sh("ip route add default via 192.0.2.2").success();
+    assert!(!run(&sandbox, "", "tap = 'tap0'").stderr.contains("warning"));
 }
 
 #[test]
