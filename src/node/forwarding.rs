@@ -14,8 +14,8 @@ use crate::wire::{DropCause, MacAddr, Packet, ethernet, fragment};
 /// RFC 1191 section 6.3.
 const PATH_MTU_LIFETIME: Span = Span::seconds(600);
 const MOST_PATH_MTUS: usize = 1024;
-/// Linux's `min_pmtu`.
-const V4_LEAST_PATH_MTU: usize = 552;
+/// RFC 1191 section 3.
+const V4_LEAST_PATH_MTU: usize = 68;
 
 impl Node {
     /// The longest prefix wins, and of two that are equal the static one.
@@ -36,7 +36,8 @@ impl Node {
         }
         let learnt = self.rip.as_ref().and_then(|rip| rip.route_to(destination));
         let given = duties.routes.iter().find(|route| {
-            route.subnet.contains(&destination) && context.links.is_up(route.interface)
+            route.subnet.contains(&destination)
+                && context.links.is_usable(route.interface, topology)
         });
         let given =
             given.map(|route| (route.subnet.prefix_len(), (route.interface, route.gateway)));

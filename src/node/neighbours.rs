@@ -13,8 +13,10 @@ const RETRY_INTERVAL: Span = Span::seconds(1);
 const SOLICITATIONS: u8 = 3;
 /// More than a scenario has nodes. Beyond it a known entry makes way, and is asked for again.
 const MOST_ENTRIES: usize = 16_384;
-/// Several super-frames.
-const MOST_WAITING_PACKETS: usize = 256;
+/// So many may always wait for a neighbour: several super-frames.
+const OWN_WAITING_PACKETS: usize = 256;
+/// More may wait while the node has fewer in all: a fast flow, while ARP crosses a long link.
+const SHARED_WAITING_PACKETS: usize = 32_768;
 
 pub(super) type Neighbour = (InterfaceId, IpAddr);
 
@@ -23,6 +25,7 @@ pub(super) struct Neighbours {
     retry_interval: Span,
     known: BTreeMap<Neighbour, MacAddr>,
     sought: BTreeMap<Neighbour, Search>,
+    waiting: usize,
     /// In order of time. A retry outlives its search if the answer comes first.
     retries: VecDeque<(Time, Neighbour)>,
 }
@@ -49,6 +52,7 @@ impl Neighbours {
             retry_interval,
             known: BTreeMap::new(),
             sought: BTreeMap::new(),
+            waiting: 0,
             retries: VecDeque::new(),
         }
     }
@@ -75,11 +79,17 @@ impl Neighbours {
 
     /// Keeps a packet for a neighbour that is sought. False if there is no room.
     pub fn hold(&mut self, neighbour: Neighbour, packet: Packet) -> bool {
-        let search = self
-            .sought
-            .get_mut(&neighbour)
-            .filter(|search| search.waiting.len() < MOST_WAITING_PACKETS);
+        let search = self.sought.get_mut(&neighbour).filter(|search| {
+            search.waiting.len() < OWN_WAITING_PACKETS || self.waiting < SHARED_WAITING_PACKETS
+        });
+        self.waiting += usize::from(search.is_some());
         search.map(|search| search.waiting.push(packet)).is_some()
+    }
+
+    fn end_search(&mut self, neighbour: Neighbour) -> Vec<Packet> {
+        let packets = self.sought.remove(&neighbour).map_or(Vec::new(), |search| search.waiting);
+        self.waiting -= packets.len();
+        packets
     }
 
     /// Returns the packets that waited for this neighbour.
@@ -88,7 +98,7 @@ impl Neighbours {
             self.known.pop_last();
         }
         self.known.insert(neighbour, mac);
-        self.sought.remove(&neighbour).map_or(Vec::new(), |search| search.waiting)
+        self.end_search(neighbour)
     }
 
     pub fn next_event(&self) -> Time {
@@ -104,7 +114,7 @@ impl Neighbours {
                 continue;
             };
             if search.solicitations == SOLICITATIONS {
-                return self.sought.remove(&neighbour).map(|search| Retry::GiveUp(search.waiting));
+                return Some(Retry::GiveUp(self.end_search(neighbour)));
             }
             search.solicitations += 1;
             search.next_retry = now + self.retry_interval;

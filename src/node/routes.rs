@@ -36,18 +36,20 @@ impl Links {
         self.down.is_empty() || !self.down.contains(&interface)
     }
 
+    /// A bridge has its addresses while any of its ports is up.
+    pub(super) fn is_usable(&self, interface: InterfaceId, topology: &Topology) -> bool {
+        let ports = &topology.node_of(interface).bridge_ports;
+        self.is_up(interface)
+            || (ports.contains(&interface) && ports.iter().any(|&port| self.is_up(port)))
+    }
+
     #[inline]
     pub(super) fn routes<'a>(
         &'a self,
         node: NodeId,
         topology: &'a Topology,
     ) -> &'a Arena<SegmentId, Option<Route>> {
-        // A bridge has its addresses while any of its ports is up.
-        let is_usable = |interface: InterfaceId| {
-            let ports = &topology.node_of(interface).bridge_ports;
-            self.is_up(interface)
-                || (ports.contains(&interface) && ports.iter().any(|&port| self.is_up(port)))
-        };
+        let is_usable = |interface| self.is_usable(interface, topology);
         match self.down.is_empty() {
             true => topology.routes(node),
             false => self.routes[node].get_or_init(|| topology.shortest_paths(node, is_usable)),

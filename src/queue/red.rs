@@ -47,6 +47,9 @@ impl Keys {
             Self { weight: Some(weight), .. } if weight <= 0.0 || weight > 1.0 => {
                 ("weight", "the weight is above 0, and at most 1")
             }
+            Self { adaptive: false, .. } if is_adaptive && section.has("adaptive") => {
+                ("adaptive", "`ared` is always adaptive: use `red`")
+            }
             _ => return Ok(Self { adaptive: keys.adaptive || is_adaptive, ..keys }),
         };
         Err(section.problem(key, message))

@@ -146,6 +146,9 @@ impl Qdisc {
             band = Band { manager, flows, quantum: quantum as u32 };
         }
         let uses_ecn = section.read::<EcnKeys>()?.ecn.unwrap_or(true);
+        if !uses_ecn && section.has("ce_threshold") {
+            return Err(section.problem("ce_threshold", "`ce_threshold` marks, and so needs ECN"));
+        }
         Ok(Self { name, band, uses_ecn, ..Self::PLAIN })
     }
 }

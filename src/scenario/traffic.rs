@@ -10,7 +10,7 @@ use super::nodes::Nodes;
 use super::plan::check_name;
 use crate::engine::settings::{Problem, Section, Value};
 use crate::engine::units::BitRate;
-use crate::engine::{Arena, NetworkId, NodeId, Span, Time};
+use crate::engine::{Arena, InterfaceId, NetworkId, NodeId, Span, Time};
 use crate::media::NetworkModel;
 use crate::node::Topology;
 use crate::node::traffic::{FlowPlan, MOST_FLOWS, Pattern, Transfer};
@@ -144,6 +144,18 @@ fn route(
         return Err(section
             .problem("ipv6", format!("the path {} has an MTU too small for IPv6", between())));
     };
+    let is_from_outside = |hops: &&[InterfaceId]| {
+        let nat = &topology.duties[topology.interfaces[hops[1]].node].nat;
+        let [before, after] = [hops[0], hops[1]].map(|hop| topology.network_of(hop).segment);
+        nat.as_ref().is_some_and(|nat| topology.network_of(nat.outside).segment == before)
+            && before != after
+    };
+    if let Some(hops) = path.windows(2).find(is_from_outside).filter(|_| !keys.ipv6) {
+        let router = &topology.node_of(hops[1]).name;
+        return Err(section
+            .problem("to", format!("the NAT of {router} lets nothing in {}", between()))
+            .help(format!("set `ipv6 = true`, use `http` from the inside, or send to a port that {router} forwards")));
+    }
     let length = ip::header_length(keys.ipv6) + pattern.transport_length();
     if let Some(network) =
         networks.min_by_key(|network| network.mtu).filter(|network| network.mtu < length)

@@ -74,11 +74,13 @@ impl Piece {
         &frame[self.data_start..][..self.range.len()]
     }
 
-    /// The whole frame, from that of the first piece and all the data. `None` if it is too long.
+    /// The whole frame, from that of the first piece and all the data. `None` if it is too long,
+    /// or a fragment again.
     pub fn rejoin(&self, header: &Header, first: &[u8], payload: &[u8]) -> Option<Vec<u8>> {
         let mut frame = [&first[..header.payload_start], payload].concat();
         u16::try_from(frame.len() - header.start).ok()?;
         match header.source.is_ipv6() {
+            true if self.protocol == Protocols::Ipv6Frag.0 => return None,
             true => frame[header.start + V6_NEXT_HEADER] = self.protocol,
             false => write_u16(&mut frame, header.start + V4_FRAGMENT_FIELD, 0),
         }

@@ -40,7 +40,7 @@ impl World {
             let is_background = self.is_background(id);
             return self.with_node(from, |node, context| node.connect(id, is_background, context));
         }
-        let interval = match flow.next_interval() {
+        let interval = match flow.next_interval(now) {
             Some(interval) => interval,
             None => match first_limit(&flow.plan, &self.plan.topology, &self.models) {
                 Some((0, _)) => {

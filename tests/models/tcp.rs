@@ -201,3 +201,77 @@ fn web_pages_have_the_size_and_the_pace_of_the_3gpp_model() {
         0.15,
     );
 }
+
+#[test]
+fn tcp_fills_a_path_with_a_round_trip_above_the_first_timeout_or_a_tiny_mtu() {
+    let report = over("rate = '10Mbps', delay = '550ms'", &["type = 'tcp'"], 120);
+    assert_near("1.1 s", total_mbps(&report), 10.0 * EFFICIENCY, 0.1);
+    let report = over("rate = '10Mbps', delay = '5ms', mtu = 500", &["type = 'tcp'"], 8);
+    assert_near("MTU 500", total_mbps(&report), 10.0 * 448.0 / 514.0, 0.03);
+}
+
+#[test]
+fn losses_slow_tcp_down_as_much_as_marks() {
+    let [dropped, marked] = ["type = 'tcp'", "type = 'tcp', ecn = true"].map(|flow| {
+        median_rtt_ms(&over("rate = '10Mbps', delay = '20ms', qdisc = 'codel'", &[flow], 4))
+    });
+    assert_near("round trip", dropped, marked, 0.1);
+}
+
+#[test]
+fn flows_come_back_after_an_outage_that_one_end_outlasts() {
+    for (flow, own_keys) in
+        [("type = 'http', reading_time = '1ms'", ""), ("type = 'tcp'", "loss = 0")]
+    {
+        let report = simulate(&format!(
+            "warmup = '2200s'\nduration = '2300s'
+             networks.wire = {{ type = 'link', rate = '100kbps', delay = '5ms' }}
+             nodes = {{ a.join.wire = {{ {own_keys} }}, b.join = 'wire' }}
+             traffic = [{{ from = 'a', to = 'b', {flow} }}]
+             events = [{{ at = '20s', set.networks.wire.loss = '100%' }},
+                       {{ at = '2000s', set.networks.wire.loss = 0 }}]"
+        ));
+        assert!(report.flows[0].goodput_bps > 50_000, "{report}");
+    }
+}
+
+#[test]
+fn time_goes_on_when_tcp_is_rerouted_onto_a_path_that_takes_none() {
+    let report = simulate(
+        "duration = '1300ms'
+         networks.slow = { type = 'link', rate = '10Mbps' }
+         networks.spare.type = 'link'
+         networks.left.type = 'link'
+         networks.right.type = 'link'
+         nodes.near.join = ['left', 'slow', 'spare']
+         nodes.far.join = ['slow', 'spare', 'right']
+         nodes.a.join = 'left'
+         nodes.b.join = 'right'
+         traffic = [{ type = 'tcp', from = 'a', to = 'b' }]
+         events = [{ at = '1s', set.networks.slow.up = false }]",
+    );
+    assert!(total_mbps(&report) > 20.0, "{report}");
+}
+
+#[test]
+fn short_spells_keep_the_mean_rate() {
+    let flow = "type = 'udp', rate = '120kbps', on = '10ms', off = '190ms'";
+    assert_near("a twentieth", total_mbps(&over("rate = '10Mbps'", &[flow], 400)), 0.006, 0.02);
+}
+
+#[test]
+fn a_fast_flow_loses_nothing_while_arp_crosses_a_link_of_one_second() {
+    let flow = "type = 'udp', rate = '8Mbps', size = 100, stop = '5s'";
+    let report = over("rate = '1Gbps', delay = '1s'", &[flow], 7);
+    assert!(report.frames.dropped == 0 && report.frames.delivered >= 50_000, "{report}");
+}
+
+#[test]
+fn a_flow_into_a_nat_is_refused() {
+    let error = airtap::Scenario::parse(
+        "networks = { home.type = 'link', line.type = 'link' }
+         nodes = { a.join = 'home', router.join = { home = {}, line.nat = true }, b.join = 'line' }
+         traffic = [{ type = 'ping', from = 'b', to = 'a' }]",
+    );
+    assert!(error.unwrap_err().to_string().contains("the NAT of router lets nothing in"));
+}

@@ -115,12 +115,18 @@ impl Row {
     }
 }
 
+/// Not a spreadsheet's error value, such as `#DIV/0!` or `#N/A`.
+pub(super) fn is_comment(text: &str) -> bool {
+    const ERRORS: [&str; 7] = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
+    text.starts_with('#') && !ERRORS.iter().any(|error| text.starts_with(error))
+}
+
 fn records(text: &str, delimiter: u8) -> impl Iterator<Item = (usize, csv::StringRecord)> {
     let mut builder = csv::ReaderBuilder::new();
     builder.delimiter(delimiter).has_headers(false).flexible(true).trim(csv::Trim::All);
     let records = builder.from_reader(text.as_bytes()).into_records().flatten();
     let has_content = |record: &csv::StringRecord| {
-        record.iter().find(|cell| !cell.is_empty()).is_some_and(|first| !first.starts_with('#'))
+        record.iter().find(|cell| !cell.is_empty()).is_some_and(|first| !is_comment(first))
     };
     records.filter(has_content).map(|record| {
         // The reader's position is that of the blank lines before a record.

@@ -195,7 +195,7 @@ impl CableSettings {
         let rows = schedule.as_ref().map_or(&[][..], |schedule| &schedule.rows);
         let objection = if !(0.0..=1.0).contains(&flaws.bit_error_rate) {
             Some(("bit_error_rate", "a bit error rate is from 0 to 1, like 1e-6"))
-        } else if trace.is_some() && rows.iter().any(|row| row.rate.is_some()) {
+        } else if trace.is_some() && rows.iter().any(|row| row.rate.is_some() || row.is_closed) {
             Some(("schedule", "this schedule has a rate, and so has the trace"))
         } else if keys.repeat && rows.last().is_some_and(|last| last.time == Span::ZERO) {
             Some(("repeat", "a schedule repeats at the time of its last row, which here is zero"))

@@ -50,7 +50,7 @@ impl Trace {
     pub fn parse(text: &str) -> Result<Self, Flaw> {
         let mut millis: Vec<u32> = Vec::new();
         for (line, number) in text.lines().map(str::trim).zip(1..) {
-            if line.starts_with('#') || line.trim_matches([',', ';', '"']).is_empty() {
+            if super::schedule::is_comment(line) || line.trim_matches([',', ';', '"']).is_empty() {
                 continue;
             }
             let time =

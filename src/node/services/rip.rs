@@ -185,9 +185,10 @@ impl Node {
                 return;
             };
             rip.has_looked = true;
-            if !context.links.is_up(interface) && rip.attached.remove(&interface) {
+            let is_usable = context.links.is_usable(interface, topology);
+            if !is_usable && rip.attached.remove(&interface) {
                 rip.withdraw(|route| route.interface == interface, now);
-            } else if context.links.is_up(interface) && rip.attached.insert(interface) {
+            } else if is_usable && rip.attached.insert(interface) {
                 let subnets = topology.segments[topology.network_of(interface).segment].subnets;
                 subnets.iter().for_each(|subnet| rip.set(subnet, 1, (interface, None), now));
                 self.tell_all(interface, |_, _| vec![Message::Request], context);

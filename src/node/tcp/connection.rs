@@ -36,6 +36,8 @@ pub(super) struct Connection {
     largest_segment: u16,
     syn_due: Time,
     syns: u32,
+    /// The sequence number for a reset to an older connection of the peer's.
+    reset_due: Option<u32>,
     first_syn: Time,
     /// Ours and the peer's, if both scale.
     shifts: Option<[u8; 2]>,
@@ -79,6 +81,7 @@ impl Connection {
             largest_segment,
             syn_due: now,
             syns: 0,
+            reset_due: None,
             first_syn: now,
             shifts: Some([own_shift, 0]),
             has_sack: true,
@@ -109,7 +112,7 @@ impl Connection {
     pub fn limit_segments(&mut self, largest: u16) {
         let options = self.recent_stamp.map_or(0, |_| tcp::TIMESTAMPS_LENGTH as u16);
         let size = largest.max(LEAST_SEGMENT_SIZE).min(self.largest_segment);
-        self.sender.shrink_segments((size - options).into());
+        self.sender.shrink_segments(size.saturating_sub(options).max(1).into());
     }
 
     pub fn is_open(&self) -> bool {
@@ -161,6 +164,10 @@ impl Connection {
                 self.agree(segment, Flags::ECE);
                 self.receiver.ack_due = now;
                 self.open(now);
+            }
+            // Section 3.10.7.3.
+            (State::SynSent, _) if segment.has(Flags::ACK) && !answers_syn => {
+                return self.reset_due = Some(segment.acknowledgment);
             }
             (State::SynReceived, false) if answers_syn => self.open(now),
             (State::SynReceived, true) => return self.syn_due = now,
@@ -285,7 +292,9 @@ impl Connection {
 
     /// The next segment to send, without its ports, and whether a router may mark it.
     pub fn poll(&mut self, now: Time) -> Option<(Segment, bool)> {
-        if !self.is_open() {
+        if let Some(sequence) = self.reset_due.take() {
+            return Some((Segment { sequence, flags: Flags::RST, ..Segment::default() }, false));
+        } else if !self.is_open() {
             return self.poll_syn(now).map(|syn| (syn, false));
         }
         self.sender.on_time(now);

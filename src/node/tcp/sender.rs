@@ -13,6 +13,8 @@ use crate::engine::{Span, Time};
 const MOST_TIMEOUTS: u32 = 15;
 /// WCDelAckT.
 const LONGEST_ACK_DELAY: Span = Span::millis(200);
+/// Between segments on a path that takes no time, where the clock would otherwise stand still.
+const LEAST_GAP: Span = Span::micros(1);
 const DUPLICATE_THRESHOLD: usize = 3;
 
 /// An acknowledgment, in places of the stream.
@@ -50,7 +52,8 @@ struct Episode {
     until: u64,
     /// To go back to, if the first retransmission turns out to have been needless.
     before: Window,
-    first_repeat: Option<Time>,
+    /// When that left, and its place in the stream.
+    first_repeat: Option<(Time, u64)>,
     /// In segments: RecoverFS, prr_delivered and prr_out.
     flight: u32,
     delivered: u32,
@@ -169,8 +172,10 @@ impl Sender {
         let blocks = report.blocks.into_iter().chain(guess).flatten();
         let delivery = self.board.acknowledge(self.acknowledged, blocks, self.rtt.least, now);
         self.tally.delivered_segments += u64::from(delivery.segments);
-        self.tally.rtt = delivery.rtt;
-        delivery.rtt.into_iter().for_each(|sample| self.rtt.add(sample));
+        // Only the time stamp tells which copy of a repeated segment is answered (RFC 7323 section 4).
+        let echoed = report.echoed_time.filter(|_| has_advanced || self.rtt.smoothed.is_none());
+        self.tally.rtt = delivery.rtt.or(echoed.map(|sent| now - sent));
+        self.tally.rtt.into_iter().for_each(|sample| self.rtt.add(sample));
         // A receiver that answers with a shut window is still there.
         if has_advanced || report.window == 0 {
             self.timeouts = if has_advanced { 0 } else { self.timeouts.min(MOST_TIMEOUTS / 2) };
@@ -210,10 +215,10 @@ impl Sender {
         let Some(episode) = &mut self.episode else {
             return;
         };
-        let first_repeat = episode.first_repeat.take();
+        let first_repeat = episode.first_repeat.take_if(|(_, start)| self.acknowledged > *start);
         if first_repeat
             .zip(echoed_time)
-            .is_some_and(|(repeat, echoed)| echoed + Span::millis(1) <= repeat)
+            .is_some_and(|((repeat, _), echoed)| echoed + Span::millis(1) <= repeat)
         {
             self.window = episode.before;
             self.board.recall_losses();
@@ -240,7 +245,7 @@ impl Sender {
             signal,
             until: self.highest,
             before,
-            first_repeat: None,
+            first_repeat: self.episode.and_then(|episode| episode.first_repeat),
             flight,
             delivered: 0,
             sent: 0,
@@ -384,7 +389,7 @@ impl Sender {
                 (range, is_repeat)
             }
         };
-        self.note_departure(is_repeat, now);
+        self.note_departure(range.start, is_repeat, now);
         let tells_of_reduction = !is_repeat && std::mem::take(&mut self.must_tell_of_reduction);
         Some(Outgoing { range, is_repeat, tells_of_reduction })
     }
@@ -396,13 +401,13 @@ impl Sender {
         }
     }
 
-    fn note_departure(&mut self, is_repeat: bool, now: Time) {
+    fn note_departure(&mut self, start: u64, is_repeat: bool, now: Time) {
         self.latest_departure = now;
         self.tally.segments += 1;
         self.tally.retransmissions += u64::from(is_repeat);
         if let Some(episode) = &mut self.episode {
             if is_repeat && episode.sent == 0 {
-                episode.first_repeat = Some(now);
+                episode.first_repeat.get_or_insert((now, start));
             }
             episode.sent += 1;
         }
@@ -415,6 +420,9 @@ impl Sender {
             let usual = gain * self.window.size.max(1.0) / smoothed.as_seconds_f64();
             self.paced_until =
                 now + Span::from_seconds_f64(1.0 / self.congestion.pacing_rate().unwrap_or(usual));
+        }
+        if self.rtt.smoothed.is_some_and(|smoothed| smoothed < LEAST_GAP) {
+            self.paced_until = self.paced_until.max(now + LEAST_GAP);
         }
     }
 }

@@ -250,12 +250,12 @@ impl Node {
             self.send_segment(segment, ends, class, is_background, context);
         }
         let forgotten_at =
-            if program.flow().is_some() { Time::NEVER } else { heard_at + LONGEST_SILENCE };
+            if program.bears_silence() { Time::NEVER } else { heard_at + LONGEST_SILENCE };
         if connection.is_over() || forgotten_at <= now {
             context.restarts.extend(
                 program
                     .flow()
-                    .filter(|_| connection.is_broken())
+                    .filter(|_| connection.is_broken() || forgotten_at <= now)
                     .map(|flow| (flow, now + RECONNECT_PAUSE)),
             );
             return self.tcp.remove(place, &socket);

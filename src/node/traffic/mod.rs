@@ -125,14 +125,19 @@ impl Flow {
         self.spell.start.max(now)
     }
 
-    /// The time to its next packet; `None` if the network sets its pace.
-    pub fn next_interval(&mut self) -> Option<Span> {
+    /// The time to its next packet; `None` if the network sets its pace. Silences do not count
+    /// towards an interval.
+    pub fn next_interval(&mut self, now: Time) -> Option<Span> {
         let mean = self.plan.pattern.interval(&mut self.rate_carry)?;
-        Some(if let Pattern::Udp { arrivals, .. } = self.plan.pattern {
-            self.vary(mean, arrivals)
-        } else {
-            mean
-        })
+        let Pattern::Udp { arrivals, spells, .. } = self.plan.pattern else {
+            return Some(mean);
+        };
+        let mut due = now + self.vary(mean, arrivals);
+        while spells.is_some() && due >= self.spell.end && due < Time::NEVER {
+            let left = due - self.spell.end;
+            due = self.resumes_at(self.spell.end) + left;
+        }
+        Some(due - now)
     }
 }
 

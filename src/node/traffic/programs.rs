@@ -78,6 +78,11 @@ impl Program {
         }
     }
 
+    /// A server gives up on a silent peer, and so does a browser that has no timer running.
+    pub fn bears_silence(&self) -> bool {
+        matches!(self, Self::Client { browser, .. } if !browser.is_waiting)
+    }
+
     pub fn step(&mut self, stream: &Stream, now: Time, flows: &mut Flows) -> Wish {
         let mut wish =
             Wish { writes: 0, closes: stream.has_peer_closed, stops: false, wakes_at: Time::NEVER };

@@ -15,7 +15,7 @@ const LARGEST_OBJECT: f64 = 2_000_000.0;
 pub(in super::super) struct Browser {
     /// How much of the stream must come for the latest request to be answered.
     awaited: u64,
-    is_waiting: bool,
+    pub(super) is_waiting: bool,
     next_request: Time,
     page_began: Time,
     /// `None` while it has not seen the page's main object.

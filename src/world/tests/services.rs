@@ -91,3 +91,16 @@ proptest! {
         prop_assert!(bench.world.ledger().entered >= before + packets.len() as u64);
     }
 }
+
+#[test]
+fn fragments_within_fragments_are_dropped() {
+    const FRAGMENT: u8 = 44;
+    let mut bench = Bench::new(BUSY_ROUTER);
+    let [from, to] = [1, 2].map(|last| std::net::Ipv6Addr::new(0xfd00, 1, 0, 0, 0, 0, 0, last));
+    let nested = [FRAGMENT, 0, 0, 0, 0, 0, 0, 1].repeat(100);
+    let header = [0x60, 0, 0, 0, 3, 32, FRAGMENT, 64];
+    let packet = [&header[..], &from.octets(), &to.octets(), &nested].concat();
+    bench.send("a", &bench.to_router([0x86, 0xdd], &packet));
+    bench.run(Span::millis(1));
+    assert_eq!(bench.dropped(DropCause::Incomplete), 1);
+}

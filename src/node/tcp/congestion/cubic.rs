@@ -14,6 +14,8 @@ pub(super) const CUBIC: Algorithm = Algorithm {
 const BETA: f64 = 0.7;
 const C: f64 = 0.4;
 const RENO_ALPHA: f64 = 3.0 * (1.0 - BETA) / (1.0 + BETA);
+/// In segments a round trip.
+const LEAST_GROWTH: f64 = 0.01;
 /// RFC 9406 section 4.3, and Linux's least window for it.
 const SAMPLES_PER_ROUND: u32 = 8;
 const DELAY_RISE: (Span, Span) = (Span::millis(4), Span::millis(16));
@@ -38,6 +40,8 @@ struct Epoch {
     seconds_to_plateau: f64,
     /// W_est.
     reno_window: f64,
+    /// Since the window last grew.
+    acknowledged: f64,
 }
 
 impl Cubic {
@@ -77,6 +81,7 @@ impl Congestion for Cubic {
                 start: ack.now,
                 seconds_to_plateau: libm::cbrt((self.plateau - window.size) / C),
                 reno_window: window.size,
+                acknowledged: 0.0,
             }
         });
         // Sections 4.2 to 4.5.
@@ -85,8 +90,15 @@ impl Congestion for Cubic {
         let target =
             (self.plateau + C * ahead * ahead * ahead).clamp(window.size, 1.5 * window.size);
         epoch.reno_window += RENO_ALPHA * segments / window.size;
-        window.size =
-            epoch.reno_window.max(window.size + (target - window.size) * segments / window.size);
+        // In whole segments, as in Linux. It matters where losses keep the window small.
+        let whole = window.size.floor();
+        let growth =
+            (target.max(epoch.reno_window).floor() - whole).clamp(LEAST_GROWTH, whole / 2.0);
+        let needed = whole / growth;
+        epoch.acknowledged = epoch.acknowledged.min(needed) + segments;
+        let steps = (epoch.acknowledged / needed).floor();
+        epoch.acknowledged -= steps * needed;
+        window.size = whole + steps;
     }
 
     fn threshold_after(&mut self, signal: Signal, window: &Window) -> f64 {
@@ -97,7 +109,7 @@ impl Congestion for Cubic {
             _ => window.size,
         };
         self.epoch = None;
-        window.size * BETA
+        (window.size * BETA).floor()
     }
 
     fn on_restart(&mut self, window: &mut Window) {
