@@ -111,7 +111,9 @@ impl Antenna {
     pub fn gain_dbi(&self, offset: Position) -> f64 {
         let angles = || {
             let [ahead, left, up] = self.axes.map(|axis| axis.dot(offset));
-            (atan2(left, ahead), atan2(up, libm::hypot(ahead, left)))
+            let across = libm::hypot(ahead, left);
+            // Straight up or down there is no azimuth, and rounding must not pick the back.
+            (if across > 1e-9 * up.abs() { atan2(left, ahead) } else { 0.0 }, atan2(up, across))
         };
         let parabola = |angle: f64, width: f64| 12.0 * (angle.to_degrees() / width).powi(2);
         let attenuation = match self.pattern {

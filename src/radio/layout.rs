@@ -1,6 +1,10 @@
 //! What a scenario puts in space. It does not change during a run.
 
 use std::path::Path;
+use std::sync::OnceLock;
+
+use rstar::primitives::{GeomWithData, Rectangle};
+use rstar::{AABB, RTree};
 
 use super::chance::name_key;
 use super::keys::parse;
@@ -9,12 +13,17 @@ use super::{Building, Interferer, Position, placement};
 use crate::engine::settings::{Entry, Problem, Section, Value};
 use crate::engine::{Arena, NodeId, Random};
 
+/// With its building's place in the list.
+type Footprint = GeomWithData<Rectangle<[f64; 2]>, usize>;
+
 #[derive(Debug, Default)]
 pub(crate) struct Layout {
     pub seed: u64,
     /// The scenario's nodes, then interferers and the points that groups follow.
     pub bodies: Arena<NodeId, Body>,
     pub buildings: Vec<Building>,
+    /// Made from `buildings` when it is first needed.
+    pub footprints: OnceLock<RTree<Footprint>>,
     pub interferers: Vec<Interferer>,
     /// What looks like a mistake.
     pub warnings: Vec<String>,
@@ -99,7 +108,24 @@ impl Layout {
         Ok(self.bodies.push(Body { movement, ..body }))
     }
 
+    /// All that the line between the ends may touch.
+    #[inline]
+    pub(super) fn buildings_along(&self, ends: [Position; 2]) -> impl Iterator<Item = &Building> {
+        let footprint = |(place, building): (usize, &Building)| {
+            let [low, high] = [building.bounds.low, building.bounds.high].map(|at| [at.x, at.y]);
+            Footprint::new(Rectangle::from_corners(low, high), place)
+        };
+        let index = || RTree::bulk_load(self.buildings.iter().enumerate().map(footprint).collect());
+        let [one, other] = ends.map(|at| [at.x, at.y]);
+        let near = (!self.buildings.is_empty()).then(|| {
+            self.footprints
+                .get_or_init(index)
+                .locate_in_envelope_intersecting(AABB::from_corners(one, other))
+        });
+        near.into_iter().flatten().map(|footprint| &self.buildings[footprint.data])
+    }
+
     pub(super) fn building_at(&self, point: Position) -> Option<&Building> {
-        self.buildings.iter().find(|building| building.bounds.contains(point))
+        self.buildings_along([point; 2]).find(|building| building.bounds.contains(point))
     }
 }

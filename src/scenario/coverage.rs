@@ -29,7 +29,7 @@ pub(super) fn explain(plan: &Plan) -> String {
         [
             ue,
             enb.to_owned(),
-            format!("{metres:.1} m"),
+            if metres.is_finite() { format!("{metres:.1} m") } else { "absent".to_owned() },
             format!("{rsrp_dbm:.1} dBm"),
             format!("{rsrq_db:.1} dB"),
             format!("{:.1} / {:.1} dB", sinr_db[0], sinr_db[1]),
@@ -56,7 +56,7 @@ pub(super) fn explain(plan: &Plan) -> String {
 }
 
 pub(super) fn warnings(plan: &Plan) -> impl Iterator<Item = String> {
-    forecasts(plan).filter(|(.., status)| !status.is_in_coverage).map(|(ue, enb, status)| {
+    forecasts(plan).filter(|(.., status)| !status.is_in_coverage && status.reception.metres.is_finite()).map(|(ue, enb, status)| {
         let Reception { rsrp_dbm, rsrq_db, metres, .. } = status.reception;
         format!("{ue} is out of range of {enb}: an RSRP of {rsrp_dbm:.1} dBm and an RSRQ of {rsrq_db:.1} dB at {metres:.1} m")
     })

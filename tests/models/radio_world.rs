@@ -202,3 +202,16 @@ fn antennas_that_face_each_other_bridge_a_distance() {
     assert_near("facing", goodput(180), 29.9, 0.02);
     assert_eq!(goodput(90), 0.0);
 }
+
+#[test]
+fn a_walk_upstairs_stays_upstairs_and_an_antenna_covers_what_is_straight_above_it() {
+    let report = crate::simulate(
+        "duration = '3s'
+         networks.home.type = 'wifi'
+         nodes.router.join.home = { role = 'ap', antenna = { model = 'cosine', azimuth = 225 } }
+         nodes.phone = { join = 'home', position = [-1, -1, 10], movement = { path = [[0, 0]], speed = 1 } }",
+    );
+    // 16 dBm, less 46.7 dB for the first metre and 30 for the rest.
+    let signal = crate::radio(&report, "phone").signal_dbm.unwrap();
+    assert!((signal + 60.7).abs() < 0.2, "{signal}");
+}

@@ -295,7 +295,7 @@ pub(super) fn map(plan: &Plan, request: &MapRequest, content: &Content<'_>) -> P
     let from = request.from.as_deref().unwrap_or("the strongest transmitter");
     let (what, terms) = match quantity {
         Quantity::Signal => ("signal", "before fading"),
-        Quantity::Rate => ("UDP goodput", "alone on the channel"),
+        Quantity::Rate => ("UDP goodput", "alone, without interference"),
     };
     let when = request.at.as_seconds_f64();
     let lines = [

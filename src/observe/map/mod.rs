@@ -48,6 +48,10 @@ struct Mark<'a> {
 
 pub(crate) fn draw_map(plan: &Plan, request: &MapRequest) -> Result<Picture, String> {
     let networks = chosen_networks(plan, request.network.as_deref())?;
+    let latest = plan.duration.unwrap_or_default().max(Span::seconds(86_400));
+    if request.at > latest {
+        return Err(format!("`--at` is at most a day, or the scenario's duration: {latest}"));
+    }
     let now = Time::after_start(request.at);
     let mut space = Space::new(&plan.layout);
     for (_, nodes, position) in moves(plan).take_while(|(time, ..)| *time <= now) {

@@ -65,10 +65,17 @@ pub(super) fn read(
     };
     let is_bounded = items.len() * group.starts.len() <= MOST_POINTS;
     require(is_bounded, section, key, "has more than 5,000,000 points for the whole group")?;
+    let has_height = |item: &Value| matches!(&item.get("position").unwrap_or(item).data, Data::List(numbers) if numbers.len() > 2);
+    let is_flat = !items.iter().any(has_height);
+    let lifted = |point: Position, start: Option<Position>| Position {
+        z: start.filter(|_| is_flat).map_or(point.z, |start| start.z),
+        ..point
+    };
     let scripts: Vec<_> = if key == "points" {
         let points = timed_points(items)?;
         let with_start = |start: &Option<Position>| {
-            start.map(|start| (Time::ZERO, start)).into_iter().chain(points.clone()).collect()
+            let points = points.iter().map(|&(time, point)| (time, lifted(point, *start)));
+            start.map(|start| (Time::ZERO, start)).into_iter().chain(points).collect()
         };
         group.starts.iter().map(with_start).collect()
     } else {
@@ -76,7 +83,11 @@ pub(super) fn read(
         require(speed > 0.0, section, "speed", "is needed for a path, and more than zero")?;
         let pause = optional(section, "pause")?.unwrap_or_default();
         let path: Vec<Position> = items.iter().map(parse).collect::<Result<_, _>>()?;
-        group.starts.iter().map(|&start| walk(start, &path, speed, pause, repeats)).collect()
+        let walk_from = |&start: &Option<Position>| {
+            let path: Vec<Position> = path.iter().map(|&point| lifted(point, start)).collect();
+            walk(start, &path, speed, pause, repeats)
+        };
+        group.starts.iter().map(walk_from).collect()
     };
     let course = |points| {
         let script = Script { points, repeats };

@@ -64,6 +64,8 @@ pub(super) fn read(section: &mut Section<'_>, scene: Scene) -> Result<Box<dyn Lo
     let holds = condition != Condition::Nlosv || scene.is_vehicular();
     require(holds, section, "condition", "can be `nlosv` only between vehicles")?;
     let trucks = if scene.is_vehicular() { optional(section, "trucks")? } else { None };
+    let holds = trucks.is_none() || matches!(condition, Condition::Random | Condition::Nlosv);
+    require(holds, section, "trucks", "matters only if `condition` is `random` or `nlosv`")?;
     Ok(Box::new(Cellular {
         scene,
         condition,
@@ -214,8 +216,9 @@ impl Scene {
 impl Cellular {
     /// `Los`, `Nlos` or `Nlosv`.
     fn condition_of(&self, path: &Path<'_>, place: u32) -> Condition {
-        let is_walled =
-            || path.layout.buildings.iter().any(|at| at.bounds.crossing(path.ends).is_some());
+        let is_walled = || {
+            path.layout.buildings_along(path.ends).any(|at| at.bounds.crossing(path.ends).is_some())
+        };
         match self.condition {
             _ if self.heeds_buildings() && is_walled() => Condition::Nlos,
             Condition::Buildings => Condition::Los,

@@ -24,7 +24,10 @@ pub(super) struct Walls;
 
 impl Loss for Walls {
     fn mean_db(&self, path: &Path<'_>, _: u32) -> f64 {
-        path.layout.buildings.iter().map(|building| building.penetration_db(path.ends)).sum()
+        path.layout
+            .buildings_along(path.ends)
+            .map(|building| building.penetration_db(path.ends))
+            .sum()
     }
 
     fn least_db(&self, _: &Path<'_>) -> f64 {
@@ -36,6 +39,10 @@ impl Loss for Walls {
     }
 
     fn heeds_buildings(&self) -> bool {
+        true
+    }
+
+    fn counts_floors(&self) -> bool {
         true
     }
 }
@@ -59,7 +66,7 @@ pub(super) fn read_itu1238(section: &mut Section<'_>) -> Result<Box<dyn Loss>, P
 impl Loss for Itu1238 {
     fn mean_db(&self, path: &Path<'_>, _: u32) -> f64 {
         let holds_an_end = |own: &&Building| path.ends.iter().any(|&end| own.bounds.contains(end));
-        match path.layout.buildings.iter().find(holds_an_end) {
+        match path.layout.buildings_along(path.ends).find(holds_an_end) {
             Some(building) => itu1238_db(path, building.purpose, building.partitions(path.ends).1),
             None => itu1238_db(path, self.elsewhere, 0),
         }
@@ -74,6 +81,10 @@ impl Loss for Itu1238 {
     }
 
     fn heeds_buildings(&self) -> bool {
+        true
+    }
+
+    fn counts_floors(&self) -> bool {
         true
     }
 }
@@ -153,6 +164,10 @@ impl Loss for Hybrid {
     }
 
     fn heeds_buildings(&self) -> bool {
+        true
+    }
+
+    fn counts_floors(&self) -> bool {
         true
     }
 }

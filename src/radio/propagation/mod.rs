@@ -107,6 +107,10 @@ trait Loss: Debug + Send + Sync {
         false
     }
 
+    fn counts_floors(&self) -> bool {
+        false
+    }
+
     /// Refuses what names things that the scenario lacks.
     fn check(&self, _layout: &Layout) -> Result<(), Problem> {
         Ok(())
@@ -177,13 +181,18 @@ impl Propagation {
             let message = format!("a chain has from 1 to {LONGEST_CHAIN} models");
             return Err(Problem::new(message).at(value.origin));
         }
-        let mut chain = Vec::new();
+        let mut chain: Vec<Box<dyn Loss>> = Vec::new();
         for item in items {
             let noun = "propagation model";
             let model = read_model(item, noun, MODELS, Some("log-distance"), |read, at| read(at))?;
             if matches!(model.role(), Role::Level(_)) && !chain.is_empty() {
                 let message = "`fixed` would undo the models before it: put it first";
                 return Err(Problem::new(message).at(item.origin));
+            }
+            if model.counts_floors() && chain.iter().any(|other| other.counts_floors()) {
+                return Err(Problem::new("this would count the buildings' floors a second time")
+                    .at(item.origin)
+                    .help("use one of `walls`, `itu1238` and `hybrid-buildings`"));
             }
             chain.push(model);
         }

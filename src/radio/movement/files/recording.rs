@@ -8,12 +8,13 @@ use std::sync::Arc;
 use super::fcd::{Frame, Item, Stream};
 use super::input::{Flaw, Input};
 use super::{Cast, quoted};
-use crate::engine::Time;
 use crate::engine::settings::{Problem, Section};
+use crate::engine::{Span, Time};
 use crate::radio::Position;
 use crate::radio::keys::require;
 use crate::radio::movement::{Group, Leg};
 
+const LONG_WAIT: Span = Span::seconds(60);
 const MOST_VEHICLES: usize = 1_000_000;
 
 #[derive(Clone, Copy, Debug)]
@@ -97,6 +98,14 @@ impl Survey {
     ) -> Result<Recording, Problem> {
         let rule = format!("is after the file's last step, at {}", self.end.since_start());
         require(skip <= self.end, section, "skip", &rule)?;
+        let first = self.vehicles.values().map(|vehicle| vehicle.first).min().unwrap_or(skip);
+        if first - skip > LONG_WAIT {
+            group.warnings.push(format!(
+                "the first vehicle of {} enters at {}: to begin there, set `skip`",
+                cast.file,
+                first.since_start()
+            ));
+        }
         let mut entering: Vec<(&str, &mut Vehicle)> =
             self.vehicles.iter_mut().map(|(id, vehicle)| (&**id, vehicle)).collect();
         entering.sort_unstable_by_key(|(_, vehicle)| vehicle.number);
@@ -121,12 +130,23 @@ impl Survey {
     }
 }
 
+impl Recording {
+    fn tell_of(&self, flaw: Flaw) {
+        let cause = self.input.problem(flaw).message;
+        tracing::error!(
+            "{cause}; the file has changed since it was checked, and its vehicles leave"
+        );
+    }
+}
+
 impl Player {
     pub fn new(recording: &Arc<Recording>) -> Self {
         let step = |_| Step { time: Time::ZERO, seats: vec![None; recording.seats] };
         Self {
             recording: Arc::clone(recording),
-            stream: Stream::new(&recording.input, recording.frame).ok(),
+            stream: Stream::new(&recording.input, recording.frame)
+                .map_err(|flaw| recording.tell_of(flaw))
+                .ok(),
             steps: std::array::from_fn(step),
             upcoming: Time::ZERO,
         }
@@ -151,7 +171,8 @@ impl Player {
                 Ok(true)
             }
         };
-        if self.stream.as_mut().is_some_and(|stream| stream.read(take).is_err()) {
+        if let Some(Err(flaw)) = self.stream.as_mut().map(|stream| stream.read(take)) {
+            self.recording.tell_of(flaw);
             self.stream = None;
             next.seats.fill(None);
         }
