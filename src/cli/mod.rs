@@ -1,14 +1,17 @@
 //! The command line, one file per command.
 
+mod change;
 mod check;
 mod demo;
 mod doctor;
 mod exec;
 mod failure;
 mod map;
+mod log;
 mod options;
 mod output;
 mod run;
+mod service;
 mod sim;
 mod status;
 mod stop;
@@ -39,8 +42,12 @@ enum Command {
     Exec(exec::Arguments),
     /// Show the report of a running network so far
     Status(status::Arguments),
+    /// Change settings of a running network: all of them at once, or none
+    Set(change::Arguments),
+    /// Have a running network apply what has changed in its file
+    Reload(options::Daemon),
     /// End a running network, and return when all of it is gone
-    Stop(options::Instance),
+    Stop(options::Daemon),
     /// Run a scenario in simulated time, as fast as it goes and with no privileges
     Sim(sim::Arguments),
     /// Validate a scenario, and explain its addresses, routes and radio links
@@ -84,7 +91,9 @@ fn dispatch(command: Command) -> Outcome {
         Command::Run(arguments) => run::main(arguments),
         Command::Exec(arguments) => exec::main(&arguments),
         Command::Status(arguments) => status::main(&arguments),
-        Command::Stop(instance) => stop::main(&instance),
+        Command::Set(arguments) => change::set(&arguments),
+        Command::Reload(daemon) => change::reload(&daemon),
+        Command::Stop(daemon) => stop::main(&daemon),
         Command::Sim(arguments) => sim::main(&arguments),
         Command::Check(file) => check::main(&file),
         Command::Map(arguments) => map::main(arguments),

@@ -42,6 +42,25 @@ pub(super) struct Instance {
     name: Option<String>,
 }
 
+/// A running network, for the commands that need only its API.
+#[derive(clap::Args)]
+pub(super) struct Daemon {
+    #[command(flatten)]
+    instance: Instance,
+    /// The socket of a running network, in place of its name
+    #[arg(long, value_name = "PATH")]
+    socket: Option<PathBuf>,
+}
+
+impl Daemon {
+    pub fn find(&self) -> Result<Running, Failure> {
+        match &self.socket {
+            Some(socket) => Ok(Running::behind(socket)),
+            None => self.instance.find(&RuntimeFolder::open()?),
+        }
+    }
+}
+
 impl File {
     /// Reads the scenario, and warns of what looks like a mistake in it.
     pub fn load(

@@ -5,15 +5,19 @@ use std::fs::{File, OpenOptions};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use tracing_appender::non_blocking::{NonBlockingBuilder, WorkerGuard};
+use tracing_appender::non_blocking::WorkerGuard;
 
 use super::failure::Failure;
+use super::log;
 use crate::Report;
 use crate::host::Step;
 
 /// A line for the user. With standard error gone, there is nobody left to tell.
 pub(super) fn tell(message: impl Display) {
-    _ = writeln!(io::stderr(), "{}", message.to_string().trim_end());
+    let message = message.to_string();
+    if !log::tell_as_json(message.trim_end()) {
+        _ = writeln!(io::stderr(), "{}", message.trim_end());
+    }
 }
 
 /// A reader that has seen enough, such as `head`, is no failure.
@@ -24,17 +28,9 @@ pub(super) fn print(result: impl Display) -> Result<(), Failure> {
     }
 }
 
-/// Starts the thread that writes the log. A line that finds its queue full is lost, so that the
-/// data plane never waits.
+/// With the default format and level.
 pub(super) fn start_log() -> WorkerGuard {
-    let (writer, guard) =
-        NonBlockingBuilder::default().buffered_lines_limit(256).lossy(true).finish(io::stderr());
-    tracing_subscriber::fmt()
-        .with_writer(writer)
-        .with_target(false)
-        .with_max_level(tracing::Level::WARN)
-        .init();
-    guard
+    log::Arguments::default().start()
 }
 
 /// Where `--report` goes.

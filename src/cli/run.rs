@@ -5,15 +5,19 @@ use std::fs::File;
 use std::process::Command;
 use std::sync::Arc;
 
+use sd_notify::NotifyState;
+
 use super::failure::{Failure, Outcome, status};
 use super::options::{self, Experiment};
 use super::output::{self, ReportSink};
+use super::service::{self, Sockets};
 use super::supervise::Supervisor;
 use super::{own_program, runtime, stop};
 use crate::control::{Ending, Instance, RUNTIME_FOLDER_VARIABLE, RuntimeFolder, Server};
 use crate::engine::Span;
+use crate::host::privileges::Needs;
 use crate::host::{
-    self, Built, Detached, Hosts, Inherited, Journal, Reaper, Side, Step, privileges,
+    self, Built, Detached, Hosts, Inherited, Journal, Reaper, Side, Step, privileges, systemd,
 };
 use crate::realtime::{DataPlane, Options, Timing};
 use crate::scenario::Home;
@@ -44,6 +48,8 @@ pub(super) struct Arguments {
     /// The command for --on, and its arguments
     #[arg(last = true, requires = "on")]
     command: Vec<OsString>,
+    #[command(flatten)]
+    service: service::Arguments,
 }
 
 /// A run for which nothing has been built yet, but all has been checked.
@@ -54,12 +60,15 @@ struct Prepared {
     journal: Journal,
     inherited: Inherited,
     sink: ReportSink,
+    sockets: Sockets,
     command: Option<Command>,
     /// With the log that takes over from the terminal.
     detached: Option<(Detached, File)>,
 }
 
 pub(super) fn main(arguments: Arguments) -> Outcome {
+    arguments.service.log.choose_format();
+    let passed_sockets = systemd::take_sockets()?;
     if arguments.experiment.reports_to_standard_output()
         && (arguments.on.is_some() || arguments.detach)
     {
@@ -80,19 +89,20 @@ pub(super) fn main(arguments: Arguments) -> Outcome {
             None => None,
         };
     let instance = folder.claim(&name)?;
+    let sockets = arguments.service.open_sockets(passed_sockets)?;
     let sink = ReportSink::open(arguments.experiment.report.as_deref())?;
     let with_log = |detached| File::create(folder.log_path(&name)).map(|log| (detached, log));
     let detached = detached.map(with_log).transpose().step("make the log file")?;
     if scenario.plan.homes.values().any(|home| *home == Some(Home::Own)) {
         privileges::obtain()?;
     }
-    let _log = output::start_log();
+    let _log = arguments.service.log.start();
     let (journal, failures) = Journal::start(folder.path(), &name);
     for failure in failures {
         output::tell(format_args!("warning: an earlier run left something behind: {failure}"));
     }
     let prepared =
-        Prepared { scenario, name, instance, journal, inherited, sink, command, detached };
+        Prepared { scenario, name, instance, journal, inherited, sink, sockets, command, detached };
     runtime()?.block_on(run(prepared, &arguments))
 }
 
@@ -123,6 +133,7 @@ impl Arguments {
             .args(["exec", &format!("--name={name}"), options::find_host(node, &hosts)?, "--"])
             .args(&self.command);
         command.env(RUNTIME_FOLDER_VARIABLE, folder.path());
+        systemd::hide_from(&mut command);
         Ok(Some(command))
     }
 
@@ -137,7 +148,7 @@ impl Arguments {
 }
 
 async fn run(prepared: Prepared, arguments: &Arguments) -> Outcome {
-    let Prepared { scenario, name, instance, journal, inherited, sink, command, detached } =
+    let Prepared { scenario, name, instance, journal, inherited, sink, sockets, command, detached } =
         prepared;
     let mut supervisor = Supervisor::new().step("listen for signals")?;
     let Built { hosts, attached, warnings } = Hosts::create(&scenario.plan, journal, inherited)?;
@@ -150,7 +161,10 @@ async fn run(prepared: Prepared, arguments: &Arguments) -> Outcome {
     let mut plane =
         DataPlane::start(Arc::clone(&scenario.plan), attached, arguments.options(&scenario))
             .step("start the data plane")?;
-    let server = Server::start(&instance, plane.monitor()).step("open the control socket")?;
+    plane.favour(arguments.service.cpu, arguments.service.priority)?;
+    let server = Server::start(&instance, sockets.listeners, &scenario, &mut plane)
+        .step("open the control socket")?;
+    tokio::spawn(service::feed_watchdog(plane.monitor()));
 
     let was_ready = supervisor.until_ready(&mut plane, &server).await;
     if was_ready {
@@ -162,12 +176,16 @@ async fn run(prepared: Prepared, arguments: &Arguments) -> Outcome {
                 "{name} is ready. Use its hosts with `airtap exec NODE -- COMMAND`, and end it with {ending}."
             ));
         }
+        let needs = Needs::of(&scenario.plan).and_to_remove_files(sockets.file.is_some());
+        needs.and_to_send_signals(arguments.on.is_some()).shed_the_rest();
+        systemd::notify(&[NotifyState::Ready]);
         if let Some((detached, log)) = detached {
             detached.report_ready(&log).step("go to the background")?;
         }
         supervisor.until_end(&mut plane, &server).await;
     }
 
+    systemd::notify(&[NotifyState::Stopping]);
     // The network outlives its programs, so that their last packets get through.
     let command_node = arguments.on.as_ref().and_then(|node| scenario.plan.node_named(node));
     if command_node.is_some_and(|node| scenario.plan.homes[node] != Some(Home::Own)) {
@@ -177,7 +195,7 @@ async fn run(prepared: Prepared, arguments: &Arguments) -> Outcome {
     let reaped = tokio::task::spawn_blocking(move || drop(reaper));
     let (_, command_status) = tokio::join!(reaped, supervisor.command_status());
     let report = plane.stop().await.step("run the data plane")?;
-    drop((hosts, instance));
+    drop((hosts, instance, sockets.file));
     output::tell(&report);
     let is_overloaded =
         report.realtime.as_ref().is_some_and(|realtime| realtime.verdict != Verdict::Ok);

@@ -2,20 +2,19 @@
 
 use super::failure::{Outcome, status};
 use super::{options, output};
-use crate::control::RuntimeFolder;
 use crate::scenario::table;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
-    instance: options::Instance,
+    daemon: options::Daemon,
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
 }
 
 pub(super) fn main(arguments: &Arguments) -> Outcome {
-    let report = arguments.instance.find(&RuntimeFolder::open()?)?.report()?;
+    let report = arguments.daemon.find()?.report()?;
     if arguments.json {
         output::print(report.to_json())?;
         return Ok(status::DONE);

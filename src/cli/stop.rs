@@ -2,10 +2,10 @@
 
 use super::failure::{Failure, Outcome, status};
 use super::{options, output};
-use crate::control::{Ending, RuntimeFolder};
+use crate::control::Ending;
 
-pub(super) fn main(instance: &options::Instance) -> Outcome {
-    let ending = instance.find(&RuntimeFolder::open()?)?.stop()?;
+pub(super) fn main(daemon: &options::Daemon) -> Outcome {
+    let ending = daemon.find()?.stop()?;
     output::tell(&ending.report);
     outcome(ending)
 }

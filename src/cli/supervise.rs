@@ -1,4 +1,5 @@
-//! Waits for whatever ends a run: a signal, a stop, the duration, or the command of `--on`.
+//! Waits for whatever ends a run: a signal, a stop, the duration, or the command of `--on`. It
+//! also turns SIGHUP into a reload.
 
 use std::io;
 use std::os::unix::process::ExitStatusExt;
@@ -6,11 +7,14 @@ use std::time::Duration;
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::{Pid, getpgrp, tcgetpgrp};
+use sd_notify::NotifyState;
 use tokio::process::{Child, Command};
 use tokio::signal::unix::{self, SignalKind};
+use tokio::sync::Notify;
 
 use super::failure::status;
 use crate::control::Server;
+use crate::host::systemd;
 use crate::realtime::DataPlane;
 
 /// Longer than the reaper takes, which ends the command unless that has left its host.
@@ -19,6 +23,7 @@ const LONGEST_EXIT: Duration = Duration::from_secs(3);
 pub(super) struct Supervisor {
     signals: Signals,
     command: Option<Child>,
+    had_terminal: bool,
 }
 
 struct Signals {
@@ -45,14 +50,16 @@ impl Supervisor {
             terminate: unix::signal(SignalKind::terminate())?,
             hangup: unix::signal(SignalKind::hangup())?,
         };
-        Ok(Self { signals, command: None })
+        Ok(Self { signals, command: None, had_terminal: terminal().is_some() })
     }
 
     /// False if the run must end before it was ready.
     pub async fn until_ready(&mut self, plane: &mut DataPlane, server: &Server) -> bool {
         tokio::select! {
             is_ready = plane.ready() => is_ready,
-            _ = self.signals.next() => false,
+            // A SIGHUP waits until then.
+            _ = self.signals.interrupt.recv() => false,
+            _ = self.signals.terminate.recv() => false,
             () = server.stop_requested() => false,
         }
     }
@@ -65,7 +72,8 @@ impl Supervisor {
     /// Signals go on to a command, which decides what they mean. Only a repeated SIGTERM ends the
     /// run over its head.
     pub async fn until_end(&mut self, plane: &mut DataPlane, server: &Server) {
-        let mut was_terminated = false;
+        let (mut was_terminated, reloads) = (false, Notify::new());
+        let mut reloading = std::pin::pin!(reload_on(&reloads, server));
         loop {
             let pid = self.command.as_ref().and_then(Child::id);
             let signal = tokio::select! {
@@ -73,7 +81,13 @@ impl Supervisor {
                 Some(_) = async { Some(self.command.as_mut()?.wait().await) } => return,
                 () = plane.ended() => return,
                 () = server.stop_requested() => return,
+                () = &mut reloading => return,
             };
+            let has_lost_terminal = || self.had_terminal && terminal().is_none();
+            if signal == Signal::SIGHUP && pid.is_none() && !has_lost_terminal() {
+                reloads.notify_one();
+                continue;
+            }
             let Some(pid) = pid.filter(|_| !(was_terminated && signal == Signal::SIGTERM)) else {
                 return;
             };
@@ -102,6 +116,21 @@ impl Supervisor {
     }
 }
 
+/// Never ends. Requests that come during a reload are met by one more.
+async fn reload_on(requests: &Notify, server: &Server) {
+    loop {
+        requests.notified().await;
+        let time = NotifyState::monotonic_usec_now().ok();
+        systemd::notify(&[NotifyState::Reloading].into_iter().chain(time).collect::<Vec<_>>());
+        server.reload().await;
+        systemd::notify(&[NotifyState::Ready]);
+    }
+}
+
+fn terminal() -> Option<std::fs::File> {
+    std::fs::File::open("/dev/tty").ok()
+}
+
 fn is_in_foreground() -> bool {
-    std::fs::File::open("/dev/tty").is_ok_and(|terminal| tcgetpgrp(terminal) == Ok(getpgrp()))
+    terminal().is_some_and(|terminal| tcgetpgrp(terminal) == Ok(getpgrp()))
 }

@@ -1,18 +1,20 @@
 //! A command's side of the control socket.
 
 use std::error::Error;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use http_body_util::{BodyExt, Empty};
+use http_body_util::{BodyExt, Full};
 use hyper::body::Bytes;
-use hyper::{Method, Request};
+use hyper::{Method, Request, StatusCode};
 use hyper_util::rt::TokioIo;
 use serde::de::DeserializeOwned;
 use tokio::net::UnixStream;
 
 use super::instance::Folder;
-use super::{Ending, REPORT_ROUTE, STOP_ROUTE};
+use super::routes::Complaint;
+use super::server::LONGEST_EXCHANGE;
+use super::{Ending, RELOAD_ROUTE, REPORT_ROUTE, SETTINGS_ROUTE, STOP_ROUTE};
 use crate::host::{HostError, Step};
 use crate::observe::Report;
 
@@ -24,28 +26,60 @@ const STOP_TIMEOUT: Duration = Duration::from_secs(120);
 #[derive(Debug)]
 pub(crate) struct Running {
     pub name: String,
-    folder: Folder,
+    socket: PathBuf,
+    /// `None` if only its socket is known.
+    folder: Option<Folder>,
+}
+
+/// Why a change was not made.
+#[derive(Debug)]
+pub(crate) enum CallError {
+    /// It is wrong, or needs a restart. The text says which.
+    Refused(String),
+    Failed(HostError),
 }
 
 impl Running {
     pub(super) fn at(name: &str, folder: Folder) -> Option<Self> {
         std::os::unix::net::UnixStream::connect(folder.socket_path()).ok()?;
-        Some(Self { name: name.to_owned(), folder })
+        Some(Self { name: name.to_owned(), socket: folder.socket_path(), folder: Some(folder) })
+    }
+
+    /// Its hosts are out of reach this way.
+    pub fn behind(socket: &Path) -> Self {
+        Self { name: socket.display().to_string(), socket: socket.to_owned(), folder: None }
     }
 
     pub fn hosts_path(&self) -> PathBuf {
-        self.folder.hosts_path()
+        self.folder.as_ref().expect("it was found by its name").hosts_path()
     }
 
     pub fn report(&self) -> Result<Report, HostError> {
-        self.call(Method::GET, REPORT_ROUTE, REPORT_TIMEOUT)
+        self.fetch(Method::GET, REPORT_ROUTE, REPORT_TIMEOUT)
             .step(format_args!("get the report of `{}`", self.name))
+    }
+
+    /// Each setting is `KEY=VALUE`. Returns when all are in force.
+    pub fn set(&self, settings: &[String]) -> Result<(), CallError> {
+        let entry = |setting: &String| {
+            let (key, value) = setting.split_once('=').ok_or_else(|| {
+                let example = "networks.wan.delay=40ms";
+                CallError::Refused(format!("expected KEY=VALUE, like {example}, not `{setting}`"))
+            })?;
+            Ok((key.trim().to_owned(), value.into()))
+        };
+        let entries = settings.iter().map(entry).collect::<Result<_, _>>()?;
+        self.change(Method::PATCH, SETTINGS_ROUTE, serde_json::Value::Object(entries).to_string())
+    }
+
+    pub fn reload(&self) -> Result<(), CallError> {
+        self.change(Method::POST, RELOAD_ROUTE, String::new())
     }
 
     /// Returns when the daemon has ended.
     pub fn stop(self) -> Result<Ending, HostError> {
         let ending: Ending = self
-            .call(Method::POST, STOP_ROUTE, STOP_TIMEOUT)
+            .fetch(Method::POST, STOP_ROUTE, STOP_TIMEOUT)
             .step(format_args!("stop `{}`", self.name))?;
         // All that it made is gone by now. The process follows within moments, or becomes a zombie.
         if let Some(realtime) = &ending.report.realtime {
@@ -57,15 +91,42 @@ impl Running {
         Ok(ending)
     }
 
-    /// Starts no thread, so that the caller may still enter a user namespace.
-    fn call<T: DeserializeOwned>(
+    fn change(&self, method: Method, route: &str, body: String) -> Result<(), CallError> {
+        let step = format!("change `{}`", self.name);
+        match self.call(method, route, body, LONGEST_EXCHANGE).step(&step) {
+            Ok((status, _)) if status.is_success() => Ok(()),
+            Ok((status, body)) if status.is_client_error() => {
+                Err(CallError::Refused(complaint(status, &body)))
+            }
+            Ok((status, body)) => {
+                Err(CallError::Failed(HostError::new(step, complaint(status, &body))))
+            }
+            Err(error) => Err(CallError::Failed(error)),
+        }
+    }
+
+    fn fetch<T: DeserializeOwned>(
         &self,
         method: Method,
         route: &str,
         timeout: Duration,
     ) -> Result<T, Box<dyn Error>> {
+        match self.call(method, route, String::new(), timeout)? {
+            (StatusCode::OK, body) => Ok(serde_json::from_slice(&body)?),
+            (status, body) => Err(complaint(status, &body).into()),
+        }
+    }
+
+    /// Starts no thread, so that the caller may still enter a user namespace.
+    fn call(
+        &self,
+        method: Method,
+        route: &str,
+        body: String,
+        timeout: Duration,
+    ) -> Result<(StatusCode, Bytes), Box<dyn Error>> {
         let exchange = async {
-            let stream = UnixStream::connect(self.folder.socket_path()).await?;
+            let stream = UnixStream::connect(&self.socket).await?;
             let (mut sender, connection) =
                 hyper::client::conn::http1::handshake(TokioIo::new(stream)).await?;
             tokio::spawn(connection);
@@ -73,12 +134,9 @@ impl Running {
                 .method(method)
                 .uri(route)
                 .header("host", "localhost")
-                .body(Empty::<Bytes>::new())?;
+                .body(Full::new(Bytes::from(body)))?;
             let response = sender.send_request(request).await?;
-            if !response.status().is_success() {
-                return Err(format!("it answered {}", response.status()).into());
-            }
-            Ok(serde_json::from_slice(&response.into_body().collect().await?.to_bytes())?)
+            Ok((response.status(), response.into_body().collect().await?.to_bytes()))
         };
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         runtime.block_on(async {
@@ -87,4 +145,9 @@ impl Running {
                 .map_err(|_| "it does not answer; is it suspended?")?
         })
     }
+}
+
+fn complaint(status: StatusCode, body: &[u8]) -> String {
+    let complaint = serde_json::from_slice::<Complaint>(body);
+    complaint.map_or_else(|_| format!("it answered {status}"), |complaint| complaint.error)
 }

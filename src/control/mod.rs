@@ -1,12 +1,22 @@
 //! How commands reach a running network: its folder, and HTTP on the Unix socket there.
 
 mod client;
+mod editing;
+mod feed;
 mod instance;
+mod routes;
 mod server;
+mod socket;
 
-pub(crate) use client::Running;
+pub(crate) use client::{CallError, Running};
 pub(crate) use instance::{Instance, RUNTIME_FOLDER_VARIABLE, RuntimeFolder};
-pub(crate) use server::{Ending, Server};
+pub(crate) use routes::Ending;
+pub(crate) use server::Server;
+pub(crate) use socket::SocketFile;
 
+const EVENTS_ROUTE: &str = "/v1/events";
+const OPENAPI_ROUTE: &str = "/v1/openapi.json";
+const RELOAD_ROUTE: &str = "/v1/reload";
 const REPORT_ROUTE: &str = "/v1/report";
+const SETTINGS_ROUTE: &str = "/v1/settings";
 const STOP_ROUTE: &str = "/v1/stop";

@@ -1,82 +1,126 @@
-//! The daemon's side of the control socket. It runs beside the data plane, never on it.
+//! The daemon's side of the control sockets. It runs beside the data plane, never on it.
 
 use std::io;
+use std::os::unix::fs::PermissionsExt;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use axum::extract::State;
-use axum::http::StatusCode;
-use axum::routing::{get, post};
-use axum::{Json, Router};
-use serde::{Deserialize, Serialize};
-use tokio::net::UnixListener;
-use tokio::sync::{Notify, watch};
-use tokio::task::JoinHandle;
+use axum::Router;
+use hyper::Request;
+use hyper::body::Incoming;
+use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::net::{UnixListener, UnixStream};
+use tokio::sync::{Notify, Semaphore, watch};
 
-use super::{Instance, REPORT_ROUTE, STOP_ROUTE};
-use crate::observe::Report;
-use crate::realtime::Monitor;
+use super::editing::Editing;
+use super::feed::Feed;
+use super::routes::{Daemon, Ending, router};
+use super::{EVENTS_ROUTE, Instance, STOP_ROUTE};
+use crate::Scenario;
+use crate::realtime::DataPlane;
+use crate::scenario::Edit;
 
+/// On each socket. Further ones wait in the kernel.
+const MOST_CONNECTIONS: usize = 64;
+const LARGEST_HEAD: usize = 16 << 10;
+const LONGEST_HEAD: Duration = Duration::from_secs(5);
+/// For a request and its answer, but for the event stream and a stop.
+pub(super) const LONGEST_EXCHANGE: Duration = Duration::from_secs(30);
 /// How long a client may take to read its last answer.
 const LONGEST_FAREWELL: Duration = Duration::from_secs(1);
-
-/// The answer to a stop, sent when the hosts are gone.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Ending {
-    pub report: Report,
-    /// Whether `--strict` was given and the run did not keep up.
-    pub failed_strict: bool,
-    /// Why `--report` could not be written.
-    pub report_error: Option<String>,
-}
-
-#[derive(Clone)]
-struct Shared {
-    monitor: Monitor,
-    stop_request: Arc<Notify>,
-    ending: watch::Receiver<Option<Ending>>,
-}
+/// After a failure to accept, which may be for want of descriptors.
+const REST: Duration = Duration::from_millis(100);
 
 pub(crate) struct Server {
-    task: JoinHandle<io::Result<()>>,
-    stop_request: Arc<Notify>,
-    ending: watch::Sender<Option<Ending>>,
+    daemon: Arc<Daemon>,
+    /// Each connection has a receiver.
+    connections: watch::Sender<()>,
 }
 
 impl Server {
-    /// Serves on the current tokio runtime.
-    pub fn start(instance: &Instance, monitor: Monitor) -> io::Result<Self> {
-        let listener = UnixListener::bind(instance.0.socket_path())?;
-        let (ending, mut ended) = watch::channel(None);
-        let shared = Shared { monitor, stop_request: Arc::default(), ending: ended.clone() };
-        let stop_request = Arc::clone(&shared.stop_request);
-        let routes = Router::new()
-            .route(REPORT_ROUTE, get(report))
-            .route(STOP_ROUTE, post(stop))
-            .with_state(shared);
-        let serve = axum::serve(listener, routes)
-            .with_graceful_shutdown(async move { _ = ended.changed().await });
-        Ok(Self { task: tokio::spawn(serve.into_future()), stop_request, ending })
+    /// Serves on the current tokio runtime: in the instance's folder, and on `other_sockets`.
+    pub fn start(
+        instance: &Instance,
+        other_sockets: Vec<std::os::unix::net::UnixListener>,
+        scenario: &Scenario,
+        plane: &mut DataPlane,
+    ) -> io::Result<Self> {
+        let path = instance.0.socket_path();
+        let mut listeners = vec![UnixListener::bind(&path)?];
+        std::fs::set_permissions(path, PermissionsExt::from_mode(0o600))?;
+        for socket in other_sockets {
+            socket.set_nonblocking(true)?;
+            listeners.push(UnixListener::from_std(socket)?);
+        }
+        let (feed, news) = (Feed::default(), plane.take_news().expect("a run has one server"));
+        tokio::spawn(feed.clone().fill(news, plane.monitor(), Arc::clone(&scenario.plan)));
+        let daemon = Arc::new(Daemon {
+            monitor: plane.monitor(),
+            editing: Editing::start(scenario.clone(), plane.monitor())?,
+            feed,
+            stop_request: Notify::new(),
+            ending: watch::Sender::new(None),
+        });
+        let connections = watch::Sender::new(());
+        for listener in listeners {
+            tokio::spawn(accept(listener, router(Arc::clone(&daemon)), connections.clone()));
+        }
+        Ok(Self { daemon, connections })
     }
 
     pub async fn stop_requested(&self) {
-        self.stop_request.notified().await;
+        self.daemon.stop_request.notified().await;
+    }
+
+    /// Reads the file again. The outcome goes to the log.
+    pub async fn reload(&self) {
+        self.daemon.editing.make(Edit::Reload).await;
     }
 
     /// Answers those who asked for the stop.
     pub async fn finish(self, ending: Ending) {
-        self.ending.send_replace(Some(ending));
-        _ = tokio::time::timeout(LONGEST_FAREWELL, self.task).await;
+        self.daemon.ending.send_replace(Some(ending));
+        _ = tokio::time::timeout(LONGEST_FAREWELL, self.connections.closed()).await;
     }
 }
 
-async fn report(State(shared): State<Shared>) -> Result<Json<Report>, StatusCode> {
-    shared.monitor.report().await.map(Json).ok_or(StatusCode::SERVICE_UNAVAILABLE)
+async fn accept(listener: UnixListener, routes: Router, connections: watch::Sender<()>) {
+    let places = Arc::new(Semaphore::new(MOST_CONNECTIONS));
+    while let Ok(place) = Arc::clone(&places).acquire_owned().await {
+        let Ok((stream, _)) = listener.accept().await else {
+            tokio::time::sleep(REST).await;
+            continue;
+        };
+        let (routes, held) = (routes.clone(), (place, connections.subscribe()));
+        tokio::spawn(async move {
+            serve(stream, routes).await;
+            drop(held);
+        });
+    }
 }
 
-async fn stop(State(mut shared): State<Shared>) -> Result<Json<Ending>, StatusCode> {
-    shared.stop_request.notify_one();
-    let ending =
-        shared.ending.wait_for(Option::is_some).await.ok().and_then(|ending| ending.clone());
-    ending.map(Json).ok_or(StatusCode::INTERNAL_SERVER_ERROR)
+/// A connection carries one request, so that no idle one takes up a place.
+async fn serve(stream: UnixStream, routes: Router) {
+    let (routes, may_last) = (TowerToHyperService::new(routes), AtomicBool::new(false));
+    let service = service_fn(|request: Request<Incoming>| {
+        let path = request.uri().path();
+        may_last.store([EVENTS_ROUTE, STOP_ROUTE].contains(&path), Ordering::Relaxed);
+        routes.call(request)
+    });
+    let exchange = http1::Builder::new()
+        .keep_alive(false)
+        .max_buf_size(LARGEST_HEAD)
+        .timer(TokioTimer::new())
+        .header_read_timeout(LONGEST_HEAD)
+        .serve_connection(TokioIo::new(stream), service);
+    let mut exchange = std::pin::pin!(exchange);
+    if tokio::time::timeout(LONGEST_EXCHANGE, &mut exchange).await.is_err()
+        && may_last.load(Ordering::Relaxed)
+    {
+        _ = exchange.await;
+    }
 }

@@ -21,6 +21,7 @@ pub(crate) struct Files {
     /// What paths are relative to.
     pub folder: PathBuf,
     loaded: Mutex<Loaded>,
+    is_closed: bool,
 }
 
 /// What is wrong on a line of a file.
@@ -42,7 +43,13 @@ impl Flaw {
 
 impl Files {
     pub fn in_folder(folder: PathBuf) -> Self {
-        Self { folder, loaded: Mutex::default() }
+        Self { folder, loaded: Mutex::default(), is_closed: false }
+    }
+
+    /// Has what has been read so far, and opens nothing: for paths that a client may have named.
+    pub fn closed(&self) -> Self {
+        let loaded = self.loaded.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        Self { folder: self.folder.clone(), loaded: loaded.into(), is_closed: true }
     }
 
     pub fn load<T: Any + Send + Sync>(
@@ -54,6 +61,10 @@ impl Files {
         let mut loaded = self.loaded.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = loaded.get(&key).and_then(|known| Arc::clone(known).downcast().ok()) {
             return Ok(known);
+        }
+        if self.is_closed {
+            return Err(Problem::new("a running network opens no file that a request names")
+                .help("name it in the scenario, and reload that"));
         }
         let text = read_text(&key.0, LARGEST_NAMED_MIB).map_err(Problem::new)?;
         let parsed = Arc::new(parse(&text).map_err(|Flaw { line, mut problem }| {

@@ -66,6 +66,10 @@ impl SpanHistogram {
         Span::nanos((self.total_nanos / u128::from(self.nanos.len().max(1))) as u64)
     }
 
+    pub fn count_above(&self, span: Span) -> u64 {
+        self.len() - self.nanos.count_between(0, span.as_nanos())
+    }
+
     pub fn quantile(&self, quantile: f64) -> Span {
         let bucket = self.nanos.value_at_quantile(quantile);
         Span::nanos(self.nanos.median_equivalent(bucket)).clamp(self.min(), self.max)

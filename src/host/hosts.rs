@@ -10,6 +10,7 @@ use super::adapter::Line;
 use super::attach::{Inherited, Shared, Slot, socket};
 use super::keeper::Keeper;
 use super::namespace::Namespace;
+use super::privileges::Needs;
 use super::site::Site;
 use super::{Adapter, HostError, Journal, KernelDrops, Step};
 use crate::engine::{InterfaceId, NodeId};
@@ -93,7 +94,8 @@ impl Hosts {
         }
         let stacks = stack_sites.iter().map(|(node, key)| (*node, Arc::clone(&namespaces[key])));
         let sites = sites.into_values().filter(Site::needs_keeping).collect();
-        let _keeper = Keeper::start(sites, sockets).step("start watching the attachments")?;
+        let _keeper = Keeper::start(sites, sockets, Needs::of(plan))
+            .step("start watching the attachments")?;
         let hosts = Self { _keeper, stacks: stacks.collect(), shared };
         Ok(Built { hosts, attached: attached.into_values().collect(), warnings })
     }

@@ -12,6 +12,7 @@ use tokio::time::sleep;
 use super::adapter::watch;
 use super::attach::socket::Connector;
 use super::link_events::LinkEvents;
+use super::privileges::Needs;
 use super::site::Site;
 
 /// How often to try again, and to look whether a namespace has ended.
@@ -23,7 +24,7 @@ const REST: Duration = Duration::from_millis(10);
 pub(super) struct Keeper(Option<(oneshot::Sender<()>, JoinHandle<()>)>);
 
 impl Keeper {
-    pub fn start(sites: Vec<Site>, sockets: Vec<Connector>) -> io::Result<Self> {
+    pub fn start(sites: Vec<Site>, sockets: Vec<Connector>, needs: Needs) -> io::Result<Self> {
         if sites.is_empty() && sockets.is_empty() {
             return Ok(Self(None));
         }
@@ -31,7 +32,10 @@ impl Keeper {
         sites.into_iter().for_each(|site| _ = runtime.spawn(keep(site)));
         sockets.into_iter().for_each(|socket| _ = runtime.spawn(socket.serve()));
         let (stop, stopped) = oneshot::channel();
-        let run = move || _ = runtime.block_on(stopped);
+        let run = move || {
+            needs.shed_the_rest();
+            _ = runtime.block_on(stopped);
+        };
         Ok(Self(Some((stop, thread::Builder::new().name("keeper".to_owned()).spawn(run)?))))
     }
 }

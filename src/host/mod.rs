@@ -19,8 +19,10 @@ mod packet_socket;
 pub(crate) mod privileges;
 pub(crate) mod probe;
 mod reaper;
+mod scheduling;
 mod site;
 mod steal;
+pub(crate) mod systemd;
 mod tap;
 mod timer;
 
@@ -33,6 +35,7 @@ pub(crate) use hosts::{Attached, Built, Hosts};
 pub(crate) use journal::Journal;
 pub(crate) use kernel_drops::KernelDrops;
 pub(crate) use reaper::{Reaper, reap};
+pub(crate) use scheduling::{pin_thread, prioritise_thread};
 pub(crate) use steal::CpuTimes;
 pub(crate) use tap::check_tap_access;
 pub(crate) use timer::{Timer, boot_time};

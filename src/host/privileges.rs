@@ -2,13 +2,14 @@
 
 use std::fs;
 
-use caps::{CapSet, Capability};
+use caps::{CapSet, Capability, CapsHashSet};
 use nix::sched::{CloneFlags, unshare};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::unistd::{getegid, geteuid};
 
 use super::namespace::Namespace;
 use super::{HostError, Step};
+use crate::scenario::{Attachment, Home, Plan};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Privileges {
@@ -46,6 +47,68 @@ pub(crate) fn obtain() -> Result<Privileges, HostError> {
         .map_err(|error| {
             error.with_remedy(remedy(|name| fs::read_to_string(format!("/proc/sys/{name}")).ok()))
         })
+}
+
+/// The capabilities that a thread still has a use for.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Needs(CapsHashSet);
+
+impl Needs {
+    /// For a reload, since root's scenario may be in another user's folder.
+    pub fn to_read_files() -> Self {
+        Self::default().and(true, &[Capability::CAP_DAC_READ_SEARCH])
+    }
+
+    /// To keep a run's attachments working once they are built, and to remove them.
+    pub fn of(plan: &Plan) -> Self {
+        use Capability::*;
+        let mut needs = Self::default();
+        for (interface, device) in plan.real_interfaces() {
+            let home = &plan.homes[plan.topology.interfaces[interface].node];
+            if matches!(home, Some(Home::Container(_))) {
+                // It is found again by running its engine.
+                return Self(caps::all());
+            }
+            let is_tended = device.carrier_follows
+                || (device.attachment.is_device() && *home != Some(Home::Own));
+            needs = needs
+                .and(is_tended, &[CAP_NET_ADMIN, CAP_NET_RAW, CAP_SYS_ADMIN, CAP_SYS_PTRACE])
+                .and_to_remove_files(
+                    is_tended || matches!(device.attachment, Attachment::Socket(_)),
+                );
+        }
+        needs
+    }
+
+    /// In the folders of other users.
+    pub fn and_to_remove_files(self, is_needed: bool) -> Self {
+        self.and(is_needed, &[Capability::CAP_DAC_OVERRIDE, Capability::CAP_FOWNER])
+    }
+
+    /// To a command that has become another user.
+    pub fn and_to_send_signals(self, is_needed: bool) -> Self {
+        self.and(is_needed, &[Capability::CAP_KILL])
+    }
+
+    fn and(mut self, is_needed: bool, capabilities: &[Capability]) -> Self {
+        self.0.extend(capabilities.iter().filter(|_| is_needed));
+        self
+    }
+
+    /// Acts on the calling thread, and on those that it starts from now on.
+    pub fn shed_the_rest(&self) {
+        let shed = |set| caps::set(None, set, &(&caps::read(None, set)? & &self.0));
+        let sets = [CapSet::Effective, CapSet::Inheritable, CapSet::Permitted];
+        if let Err(error) = sets.into_iter().try_for_each(shed) {
+            tracing::warn!("cannot give up privileges: {error}");
+        }
+        // Or root would get them all back by running a program. One that tends devices may have to.
+        if !self.0.contains(&Capability::CAP_NET_ADMIN)
+            && let Err(error) = nix::sys::prctl::set_no_new_privs()
+        {
+            tracing::warn!("cannot give up privileges for good: {error}");
+        }
+    }
 }
 
 /// Finds the switch that forbids user namespaces, given a way to read sysctls.

@@ -248,7 +248,7 @@ impl Medium for Bus {
             + self.in_flight.len()
     }
 
-    fn reconfigure(&mut self, model: &dyn NetworkModel) {
+    fn reconfigure(&mut self, model: &dyn NetworkModel, _first_port: Port, _now: Time) {
         let settings: &Settings =
             (model as &dyn Any).downcast_ref().expect("a network keeps its type");
         // A shorter delay must not put a contest in the past.

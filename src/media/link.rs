@@ -108,12 +108,12 @@ impl Medium for Link {
         self.directions.iter().all(|(cable, _)| !cable.is_cut())
     }
 
-    fn reconfigure(&mut self, model: &dyn NetworkModel) {
+    fn reconfigure(&mut self, model: &dyn NetworkModel, _first_port: Port, now: Time) {
         let settings: &Settings =
             (model as &dyn Any).downcast_ref().expect("a network keeps its type");
         self.directions
             .iter_mut()
             .zip(&settings.directions)
-            .for_each(|((cable, _), settings)| cable.reconfigure(settings));
+            .for_each(|((cable, _), settings)| cable.reconfigure(settings, now));
     }
 }

@@ -45,7 +45,8 @@ pub(crate) trait Medium: Any {
     }
 
     /// Takes new values for the live keys of its kind. Packets under way are left alone.
-    fn reconfigure(&mut self, _model: &dyn NetworkModel) {}
+    /// `first_port` is that of the network's first member.
+    fn reconfigure(&mut self, _model: &dyn NetworkModel, _first_port: Port, _now: Time) {}
 
     /// Every medium is told, since its members may follow nodes that are not among them.
     fn relocate(&mut self, _nodes: &[NodeId], _position: Position) {}

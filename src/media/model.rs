@@ -75,6 +75,11 @@ pub(crate) trait NetworkModel: Any + Debug + Send + Sync {
         None
     }
 
+    /// Refuses a change of live keys that would change more than a running network can.
+    fn check_successor(&self, _next: &dyn NetworkModel) -> Result<(), Problem> {
+        Ok(())
+    }
+
     /// Adds the network to the running media. Its members get consecutive ports from the one
     /// returned.
     fn install(&self, site: &Site<'_>, media: &mut Media) -> (MediumId, Port);

@@ -13,6 +13,8 @@ pub(crate) enum Notice {
     Room(InterfaceId),
     /// A station joined its network (true), or lost it.
     Carrier(InterfaceId, bool),
+    /// The AP or the cell that a radio is now connected to, if any.
+    Served(InterfaceId, Option<InterfaceId>),
 }
 
 #[derive(Default)]

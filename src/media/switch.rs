@@ -209,12 +209,12 @@ impl Medium for Switch {
         self.cables.iter().map(Cable::held).sum()
     }
 
-    fn reconfigure(&mut self, model: &dyn NetworkModel) {
+    fn reconfigure(&mut self, model: &dyn NetworkModel, _first_port: Port, now: Time) {
         let settings: &Settings =
             (model as &dyn Any).downcast_ref().expect("a network keeps its type");
         self.cables
             .iter_mut()
             .enumerate()
-            .for_each(|(place, cable)| cable.reconfigure(&settings.cables[place / 2]));
+            .for_each(|(place, cable)| cable.reconfigure(&settings.cables[place / 2], now));
     }
 }

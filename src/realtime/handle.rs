@@ -9,13 +9,16 @@ use tokio::sync::{mpsc, oneshot, watch};
 use super::Timing;
 use super::plane::{Plane, Request, Snapshot};
 use super::verdict::judge;
-use crate::engine::{InterfaceId, Span};
-use crate::host::{Adapter, Attached, CpuTimes, KernelDrops};
+use crate::engine::{InterfaceId, Span, Time};
+use crate::host::privileges::Needs;
+use crate::host::{self, Adapter, Attached, CpuTimes, HostError, KernelDrops};
 use crate::observe::Report;
-use crate::scenario::Plan;
+use crate::scenario::{Plan, Revision};
 use crate::wire::DropCause;
+use crate::world::Incident;
 
 const MOST_WAITING_REQUESTS: usize = 4;
+const MOST_WAITING_NEWS: usize = 4096;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Options {
@@ -31,9 +34,30 @@ pub(crate) struct DataPlane {
     /// Closed when the thread has ended.
     is_ready: watch::Receiver<bool>,
     monitor: Monitor,
+    news: Option<mpsc::Receiver<News>>,
 }
 
-/// Fetches reports.
+#[derive(Debug)]
+pub(crate) struct News {
+    pub time: Time,
+    pub incident: Incident,
+    /// How many before it found no room.
+    pub missed: u64,
+}
+
+/// How the data plane is keeping up, in counts since the start.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Pulse {
+    pub now: Time,
+    pub slips: u64,
+    pub shed_frames: u64,
+    pub kernel_drops: u64,
+    pub deliveries: u64,
+    /// By more than `--max-lateness`.
+    pub late_deliveries: u64,
+}
+
+/// Fetches reports, and hands in changes.
 #[derive(Clone)]
 pub(crate) struct Monitor {
     requests: mpsc::Sender<Request>,
@@ -61,10 +85,14 @@ impl DataPlane {
         let (adapters, kernel_drops): (_, Vec<_>) = attached.into_iter().map(split).unzip();
         let (requests, request_receiver) = mpsc::channel(MOST_WAITING_REQUESTS);
         let (readiness, is_ready) = watch::channel(false);
+        let (news_sender, news) = mpsc::channel(MOST_WAITING_NEWS);
         let thread = thread::Builder::new().name("data-plane".to_owned()).spawn(move || {
+            Needs::default().shed_the_rest();
             let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
             let run = async {
-                Plane::new(plan, adapters, options)?.run(request_receiver, readiness).await
+                Plane::new(plan, adapters, options)?
+                    .run(request_receiver, readiness, news_sender)
+                    .await
             };
             // The loop yields by its own clock; tokio's budget would only hide ready adapters.
             runtime.block_on(tokio::task::unconstrained(run))
@@ -76,11 +104,22 @@ impl DataPlane {
             max_lateness: options.max_lateness,
             cpu_at_start: CpuTimes::now(),
         };
-        Ok(Self { thread, is_ready, monitor })
+        Ok(Self { thread, is_ready, monitor, news: Some(news) })
+    }
+
+    /// Gives its thread a CPU and a real-time priority.
+    pub fn favour(&self, cpu: Option<usize>, priority: Option<u8>) -> Result<(), HostError> {
+        cpu.map_or(Ok(()), |cpu| host::pin_thread(&self.thread, cpu))?;
+        priority.map_or(Ok(()), |priority| host::prioritise_thread(&self.thread, priority))
     }
 
     pub fn monitor(&self) -> Monitor {
         self.monitor.clone()
+    }
+
+    /// There is one receiver.
+    pub fn take_news(&mut self) -> Option<mpsc::Receiver<News>> {
+        self.news.take()
     }
 
     /// Waits until the stations in range have associated. False if the run ended first.
@@ -108,9 +147,35 @@ impl DataPlane {
 impl Monitor {
     /// The report so far; `None` once the run has ended.
     pub async fn report(&self) -> Option<Report> {
-        let (reply, snapshot) = oneshot::channel();
-        self.requests.send(Request::Report(reply)).await.ok()?;
-        Some(self.complete(snapshot.await.ok()?))
+        Some(self.complete(self.ask(Request::Report).await?))
+    }
+
+    /// Answers when the data plane has come round its loop; `None` once the run has ended.
+    pub async fn now(&self) -> Option<Time> {
+        self.ask(Request::Now).await
+    }
+
+    pub async fn pulse(&self) -> Option<Pulse> {
+        let (now, punctuality, shed_frames) = self.ask(Request::Pulse).await?;
+        Some(Pulse {
+            now,
+            slips: punctuality.slips.count,
+            shed_frames,
+            kernel_drops: self.kernel_drops.iter().map(KernelDrops::total).sum(),
+            deliveries: punctuality.lateness.len(),
+            late_deliveries: punctuality.lateness.count_above(self.max_lateness),
+        })
+    }
+
+    /// Returns when it is in force; `None` once the run has ended.
+    pub async fn revise(&self, revision: Revision) -> Option<()> {
+        self.ask(|reply| Request::Revise(revision, reply)).await.map(drop)
+    }
+
+    async fn ask<T>(&self, request: impl FnOnce(oneshot::Sender<T>) -> Request) -> Option<T> {
+        let (reply, answer) = oneshot::channel();
+        self.requests.send(request(reply)).await.ok()?;
+        answer.await.ok()
     }
 
     fn complete(&self, Snapshot { mut report, punctuality }: Snapshot) -> Report {

@@ -9,5 +9,5 @@ mod port;
 mod readers;
 mod verdict;
 
-pub(crate) use handle::{DataPlane, Monitor, Options};
+pub(crate) use handle::{DataPlane, Monitor, News, Options, Pulse};
 pub(crate) use pace::Timing;

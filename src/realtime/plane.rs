@@ -3,6 +3,7 @@
 //! Events run at their simulated times however late the thread is, so lateness never adds up
 //! along a path, and the world never runs ahead of the clock, so nothing is delivered early.
 
+use std::collections::VecDeque;
 use std::future::poll_fn;
 use std::io;
 use std::sync::Arc;
@@ -10,16 +11,16 @@ use std::task::Poll;
 
 use tokio::sync::{mpsc, oneshot, watch};
 
-use super::Options;
 use super::clock::{Clock, LONGEST_LAG};
 use super::pace::Pace;
 use super::port::Port;
 use super::readers::Readers;
 use super::verdict::Punctuality;
+use super::{News, Options};
 use crate::engine::{Arena, InterfaceId, Span, Time};
 use crate::host::{Adapter, Timer, boot_time};
 use crate::observe::Report;
-use crate::scenario::{DevicePlan, Plan};
+use crate::scenario::{Change, DevicePlan, Plan, Revision};
 use crate::wire::{DropCause, OffloadHeader};
 use crate::world::{Delivery, Hosts, World};
 
@@ -39,6 +40,10 @@ const CARRIER_INTERVAL: Span = Span::millis(10);
 
 pub(super) enum Request {
     Report(oneshot::Sender<Snapshot>),
+    Now(oneshot::Sender<Time>),
+    Pulse(oneshot::Sender<(Time, Punctuality, u64)>),
+    /// The answer is the old schedule, which is freed elsewhere.
+    Revise(Revision, oneshot::Sender<VecDeque<(Time, Change)>>),
     Stop,
 }
 
@@ -108,18 +113,34 @@ impl Plane {
         mut self,
         mut requests: mpsc::Receiver<Request>,
         readiness: watch::Sender<bool>,
+        news: mpsc::Sender<News>,
     ) -> io::Result<(Snapshot, Vec<Adapter>)> {
-        let mut is_announced = false;
+        let (mut is_announced, mut missed) = (false, 0);
         while self.world.now() < self.end {
             let has_read = self.turn();
             self.flush();
             self.follow_links();
+            for (time, incident) in self.world.take_incidents() {
+                let is_sent = news.try_send(News { time, incident, missed }).is_ok();
+                missed = if is_sent { 0 } else { missed + 1 };
+            }
             if !is_announced && self.world.is_ready() {
                 is_announced = true;
                 readiness.send_replace(true);
             }
             match self.wait(has_read, &mut requests).await? {
                 Some(Request::Report(reply)) => _ = reply.send(self.snapshot()),
+                Some(Request::Now(reply)) => _ = reply.send(self.world.now()),
+                Some(Request::Pulse(reply)) => {
+                    let shed = self.world.ledger().dropped_for(DropCause::Shed);
+                    _ = reply.send((self.world.now(), self.punctuality(), shed));
+                }
+                Some(Request::Revise(revision, reply)) => {
+                    // The world may have been left behind while nothing was due.
+                    let now = self.now();
+                    self.catch_up(now, CATCH_UP_SLICE);
+                    _ = reply.send(self.world.revise(revision));
+                }
                 Some(Request::Stop) => break,
                 None => {}
             }
@@ -134,8 +155,11 @@ impl Plane {
     }
 
     fn snapshot(&self) -> Snapshot {
-        let punctuality = Punctuality { slips: self.clock.slips, ..self.punctuality.clone() };
-        Snapshot { report: Report::of(&self.world), punctuality }
+        Snapshot { report: Report::of(&self.world), punctuality: self.punctuality() }
+    }
+
+    fn punctuality(&self) -> Punctuality {
+        Punctuality { slips: self.clock.slips, ..self.punctuality.clone() }
     }
 
     fn now(&mut self) -> Time {

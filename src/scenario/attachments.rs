@@ -129,7 +129,7 @@ impl Attachment {
         matches!(self, Self::Stack | Self::Tap | Self::Tun)
     }
 
-    pub(super) fn is_device(&self) -> bool {
+    pub fn is_device(&self) -> bool {
         !matches!(self, Self::Socket(_) | Self::Descriptor(..))
     }
 

@@ -50,13 +50,14 @@ pub(super) fn read_all(
     nodes: &Nodes,
     files: &Files,
 ) -> Result<Arena<NetworkId, NetworkDraft>, Problem> {
-    entries.iter().map(|(id, entry)| read(entry, &nodes.members[id], nodes, files)).collect()
+    let settings_of = |interface| &*nodes.interfaces[interface].settings;
+    entries.iter().map(|(id, entry)| read(entry, &nodes.members[id], settings_of, files)).collect()
 }
 
-pub(super) fn read(
+pub(super) fn read<'a>(
     entry: &Entry,
     members: &[InterfaceId],
-    nodes: &Nodes,
+    settings_of: impl Fn(InterfaceId) -> &'a Value,
     files: &Files,
 ) -> Result<NetworkDraft, Problem> {
     let mut section = Section::new(&entry.value)?;
@@ -65,7 +66,7 @@ pub(super) fn read(
     let Keys { subnet, up } = section.read()?;
     let mut member_sections = Vec::new();
     for &member in members {
-        let mut section = Section::new(&nodes.interfaces[member].settings)?;
+        let mut section = Section::new(settings_of(member))?;
         InterfaceKeys::read(&mut section)?;
         member_sections.push(section);
     }

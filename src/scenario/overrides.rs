@@ -5,6 +5,15 @@ use crate::engine::settings::{Data, Entry, Origin, Problem, Value, suggest};
 
 const DEEPEST_PATH: usize = 16;
 
+/// The value that removes its key, which then has its default: `KEY=` with nothing after it.
+pub(super) fn removal(origin: Origin) -> Value {
+    Value { data: Data::Text(String::new()), origin }
+}
+
+pub(super) fn is_removal(value: &Value) -> bool {
+    value.as_text() == Some("")
+}
+
 pub(super) fn apply(
     tree: &mut Value,
     path: &str,
@@ -20,9 +29,17 @@ pub(super) fn apply(
     let mut place = tree;
     for (depth, key) in keys.iter().enumerate() {
         spell_out(place, &keys[..depth])?;
+        let is_last = depth + 1 == keys.len();
+        if let Data::Table(entries) = &mut place.data
+            && is_last
+            && is_removal(&value)
+            && entries.extract_if(.., |entry| entry.key == *key).count() > 0
+        {
+            return Ok(());
+        }
         // A misspelt name would otherwise make a new, incomplete network or node.
-        let must_exist = depth + 1 < keys.len()
-            && matches!(keys[..depth], ["networks" | "nodes"] | ["nodes", _, "join"]);
+        let must_exist = is_removal(&value)
+            || (!is_last && matches!(keys[..depth], ["networks" | "nodes"] | ["nodes", _, "join"]));
         place = child(place, key, path_origin, must_exist).map_err(|choices| {
             let parent = keys[..depth].join(".");
             let choices: Vec<&str> = choices.iter().map(String::as_str).collect();
@@ -50,7 +67,7 @@ fn spell_out(value: &mut Value, path: &[&str]) -> Result<(), Problem> {
     Ok(())
 }
 
-/// An item of a list goes by its `name`. The error lists the children that there are.
+/// The error lists the children that there are.
 fn child<'a>(
     parent: &'a mut Value,
     key: &str,
@@ -72,14 +89,15 @@ fn child<'a>(
             }
             Ok(&mut entries[index].value)
         }
-        Data::List(items) => {
-            let name_of =
-                |item: &Value| item.get("name").and_then(Value::as_text).map(str::to_owned);
-            match items.iter().position(|item| name_of(item).as_deref() == Some(key)) {
-                Some(index) => Ok(&mut items[index]),
-                None => Err(items.iter().filter_map(name_of).collect()),
-            }
-        }
+        Data::List(items) => item_named(items, key).map(|index| &mut items[index]),
         _ => Err(Vec::new()),
     }
+}
+
+/// An item of a list goes by its `name`, or by its number from 1. The error lists the names.
+pub(super) fn item_named(items: &[Value], key: &str) -> Result<usize, Vec<String>> {
+    let names = || items.iter().map(|item| item.get("name").and_then(Value::as_text));
+    let by_number = || key.parse::<usize>().ok()?.checked_sub(1).filter(|&at| at < items.len());
+    let found = names().position(|name| name == Some(key)).or_else(by_number);
+    found.ok_or_else(|| names().flatten().map(str::to_owned).collect())
 }

@@ -8,7 +8,7 @@ use serde::Deserialize;
 use super::joins::HostKeys;
 use super::nodes::Nodes;
 use super::{
-    Attachment, Change, Home, addresses, duties, events, layout, networks, segments, traffic,
+    Attachment, Change, Home, addresses, duties, layout, live, networks, segments, traffic,
 };
 use crate::engine::files::Files;
 use crate::engine::settings::{Data, Problem, Section, Value};
@@ -41,6 +41,7 @@ pub(crate) struct Plan {
     pub flows: Vec<FlowPlan>,
     /// In order of time.
     pub changes: Vec<(Time, Change)>,
+    pub(super) files: Arc<Files>,
     pub(super) real_time_problem: Option<Problem>,
 }
 
@@ -109,8 +110,8 @@ impl Plan {
         let keys = Keys::read(&mut top)?;
         let host_defaults: HostKeys = top.read()?;
         let routing = top.read()?;
-        let files = Files::in_folder(folder.to_owned());
-        let [network_table, node_table, traffic_list, event_list] =
+        let files = Arc::new(Files::in_folder(folder.to_owned()));
+        let [network_table, node_table, traffic_list, _] =
             ["networks", "nodes", "traffic", "events"].map(|key| top.value(key));
         let places = [node_table, top.value("buildings"), top.value("interferers")];
         top.finish()?;
@@ -144,18 +145,13 @@ impl Plan {
             topology,
             flows: Vec::new(),
             changes: Vec::new(),
+            files,
             real_time_problem: None,
         };
         layout::check(&plan)?;
         traffic::read(list_items(traffic_list, "traffic")?, &nodes, &mut plan)?;
-        plan.changes = events::starting_down(&nodes, &networks);
-        plan.changes.extend(events::read(
-            list_items(event_list, "events")?,
-            &network_entries,
-            &nodes,
-            &files,
-            &plan,
-        )?);
+        plan.changes = live::starting_down(&nodes, &networks);
+        plan.changes.extend(live::read_events(tree, &nodes, &plan)?);
         Ok(plan)
     }
 
@@ -197,7 +193,7 @@ impl Plan {
     }
 }
 
-fn list_items<'a>(list: Option<&'a Value>, key: &str) -> Result<&'a [Value], Problem> {
+pub(super) fn list_items<'a>(list: Option<&'a Value>, key: &str) -> Result<&'a [Value], Problem> {
     match list {
         None => Ok(&[]),
         Some(Value { data: Data::List(items), .. }) => Ok(items),

@@ -19,7 +19,13 @@ pub(super) struct Sources {
     file_name: String,
     /// What paths in the scenario are relative to.
     pub folder: PathBuf,
+    /// Where the file can be read again, which a pipe cannot.
+    path: Option<PathBuf>,
     texts: Vec<String>,
+    /// The number that origins give the first text.
+    first: usize,
+    /// What errors call the overrides.
+    override_name: &'static str,
 }
 
 impl Sources {
@@ -28,6 +34,9 @@ impl Sources {
             file_name: file_name.to_owned(),
             folder: PathBuf::new(),
             texts: vec![text.trim_start_matches('\u{feff}').to_owned()],
+            path: None,
+            first: 0,
+            override_name: "command line",
         }
     }
 
@@ -35,11 +44,36 @@ impl Sources {
         let name = path.display().to_string();
         let text = read_text(path, LARGEST_FILE_MIB)?;
         // A pipe, such as /dev/stdin, is in no folder that means anything to its writer.
-        let folder = path.parent().filter(|_| path.is_file() && path != "/dev/stdin");
+        let path = Some(path).filter(|path| path.is_file() && *path != "/dev/stdin");
         Ok(Self {
-            folder: folder.map(Path::to_owned).unwrap_or_default(),
+            folder: path.and_then(Path::parent).map(Path::to_owned).unwrap_or_default(),
+            path: path.map(Path::to_owned),
             ..Self::new(&name, &text)
         })
+    }
+
+    /// Overrides with no file.
+    pub fn of_request(settings: &[String]) -> Self {
+        let mut sources = Self { override_name: "request", ..Self::new("", "") };
+        sources.texts.extend_from_slice(settings);
+        sources
+    }
+
+    /// The file as it is now, with the same overrides.
+    pub fn read_again(&self) -> Result<Self, String> {
+        let path = self.path.as_ref().filter(|path| path.is_file());
+        let gone = || format!("cannot read {} again: it is no file", self.file_name);
+        let mut sources = Self::load(path.ok_or_else(gone)?)?;
+        sources.texts.extend_from_slice(&self.texts[1..]);
+        Ok(sources)
+    }
+
+    pub fn numbered_from(self, first: usize) -> Self {
+        Self { first, ..self }
+    }
+
+    pub fn next_number(&self) -> usize {
+        self.first + self.texts.len()
     }
 
     pub fn with_override(mut self, setting: &str) -> Self {
@@ -49,13 +83,22 @@ impl Sources {
 
     /// The file's settings with the overrides applied.
     pub fn tree(&self) -> Result<Value, Problem> {
-        let place = Place { source: 0, offset: 0 };
+        let place = Place { source: self.first, offset: 0 };
         let table = DeTable::parse(&self.texts[0]).map_err(|error| {
             let problem = Problem::new(error.message());
             problem.at(place.origin(error.span().unwrap_or_default()))
         })?;
-        let mut tree = Value { data: place.table(table.get_ref())?, origin: Origin::default() };
-        for (source, text) in self.texts.iter().enumerate().skip(1) {
+        let mut tree = Value { data: place.table(table.get_ref())?, origin: place.origin(0..0) };
+        for Entry { key, key_origin, value } in self.overrides()? {
+            overrides::apply(&mut tree, &key, key_origin, value)?;
+        }
+        Ok(tree)
+    }
+
+    /// Each has a path for its key.
+    pub fn overrides(&self) -> Result<Vec<Entry>, Problem> {
+        let mut entries = Vec::new();
+        for (source, text) in (self.first..).zip(&self.texts).skip(1) {
             let whole = Origin { source, start: 0, end: text.len() };
             let (key, value) = text.split_once('=').ok_or_else(|| {
                 Problem::new("expected KEY=VALUE")
@@ -63,28 +106,28 @@ impl Sources {
                     .help("for example networks.wan.delay=40ms")
             })?;
             let place = Place { source, offset: text.len() - value.trim_start().len() };
-            overrides::apply(
-                &mut tree,
-                key.trim(),
-                Origin { end: key.len(), ..whole },
-                place.loose_value(value.trim())?,
-            )?;
+            entries.push(Entry {
+                key: key.trim().to_owned(),
+                key_origin: Origin { end: key.len(), ..whole },
+                value: place.loose_value(value.trim())?,
+            });
         }
-        Ok(tree)
+        Ok(entries)
     }
 
     pub fn render(&self, problem: &Problem) -> String {
         const LONGEST_MESSAGE: usize = 400;
         let message: String = problem.message.chars().take(LONGEST_MESSAGE).collect();
         let mut group = Group::with_title(Level::ERROR.no_name().primary_title(message));
-        if let Some(Origin { source, start, end }) = problem.origin {
-            let text = &self.texts[source];
+        if let Some(Origin { source, start, end }) = problem.origin
+            && let Some(text) = source.checked_sub(self.first).and_then(|at| self.texts.get(at))
+        {
             let start = text.floor_char_boundary(start);
             // A table is known by its first line.
             let end = text[start..].find(['\r', '\n']).map_or(end, |line| end.min(start + line));
             let annotation =
                 AnnotationKind::Primary.span(start..text.ceil_char_boundary(end.max(start)));
-            let name = if source == 0 { &self.file_name } else { "command line" };
+            let name = if source == self.first { &self.file_name } else { self.override_name };
             group = group.element(Snippet::source(text).path(name).annotation(annotation));
         }
         let help = problem.help.iter().map(|help| Level::HELP.message(help));

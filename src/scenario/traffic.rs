@@ -13,7 +13,7 @@ use crate::engine::units::BitRate;
 use crate::engine::{Arena, InterfaceId, NetworkId, NodeId, Span, Time};
 use crate::media::NetworkModel;
 use crate::node::Topology;
-use crate::node::traffic::{FlowPlan, MOST_FLOWS, Pattern, Transfer};
+use crate::node::traffic::{FlowId, FlowPlan, MOST_FLOWS, Pattern, Transfer};
 use crate::wire::Dscp;
 use crate::wire::ip::{self, Envelope};
 
@@ -28,6 +28,7 @@ struct Keys {
     to: String,
     start: Option<Span>,
     stop: Option<Span>,
+    up: Option<bool>,
     #[serde(default)]
     ipv6: bool,
     #[serde(default)]
@@ -36,33 +37,19 @@ struct Keys {
 
 pub(super) fn read(items: &[Value], nodes: &Nodes, plan: &mut Plan) -> Result<(), Problem> {
     let mut names = BTreeSet::new();
-    for item in items {
-        let mut section = Section::new(item)?;
-        let keys: Keys = section.read()?;
-        let pattern = Pattern::read(&mut section, ip::header_length(keys.ipv6))?;
-        section.finish()?;
-        if let Some(name) = &keys.name {
+    for (entry, item) in items.iter().enumerate() {
+        let (section, flows) =
+            (Section::new(item)?, flows_of(item, entry, plan.flows.len(), nodes, &plan.topology)?);
+        if let Some(name) = item.get("name").and_then(Value::as_text) {
             check_name(name).map_err(|problem| problem.at(section.origin_of("name")))?;
-            if !names.insert(name.clone()) {
+            if !names.insert(name) {
                 return Err(
                     section.problem("name", format!("there is traffic called `{name}` already"))
                 );
             }
         }
-        if keys.stop.is_some_and(|stop| stop <= keys.start.unwrap_or_default()) {
-            return Err(section.problem("stop", "the traffic stops before it starts"));
-        }
-        let ends = pair_up(&keys, &section, nodes)?;
-        if plan.flows.len() + ends.len() > MOST_FLOWS {
-            return Err(
-                section.problem("from", format!("a scenario has at most {MOST_FLOWS} flows"))
-            );
-        }
-        for (place, &(from, to)) in ends.iter().enumerate() {
-            let mut flow = route(&keys, pattern, (from, to), &section, &plan.topology)?;
-            let interval = pattern.interval(&mut 0).unwrap_or_default();
-            flow.stagger = Span::nanos(interval.as_nanos() / ends.len() as u64 * place as u64)
-                + FLOW_SPACING * (plan.flows.len() % 100) as u32;
+        for flow in flows {
+            let FlowPlan { from, to, pattern, .. } = flow;
             check_limited(&flow, &plan.topology, &plan.models)
                 .map_err(|problem| problem.at(section.origin_of("rate")))?;
             if plan.topology.nodes[from].is_host {
@@ -90,6 +77,52 @@ pub(super) fn read(items: &[Value], nodes: &Nodes, plan: &mut Plan) -> Result<()
         }
     }
     Ok(())
+}
+
+/// The flows of one entry, of which the first has the number `first`.
+fn flows_of(
+    item: &Value,
+    entry: usize,
+    first: usize,
+    nodes: &Nodes,
+    topology: &Topology,
+) -> Result<Vec<FlowPlan>, Problem> {
+    let mut section = Section::new(item)?;
+    let keys: Keys = section.read()?;
+    let pattern = Pattern::read(&mut section, ip::header_length(keys.ipv6))?;
+    section.finish()?;
+    if keys.stop.is_some_and(|stop| stop <= keys.start.unwrap_or_default()) {
+        return Err(section.problem("stop", "the traffic stops before it starts"));
+    }
+    let ends = pair_up(&keys, &section, nodes)?;
+    if first + ends.len() > MOST_FLOWS {
+        return Err(section.problem("from", format!("a scenario has at most {MOST_FLOWS} flows")));
+    }
+    let interval = pattern.interval(&mut 0).unwrap_or_default();
+    let flow = |(place, &pair): (usize, _)| {
+        let stagger = Span::nanos(interval.as_nanos() / ends.len() as u64 * place as u64)
+            + FLOW_SPACING * ((first + place) % 100) as u32;
+        Ok(FlowPlan { entry, stagger, ..route(&keys, pattern, pair, &section, topology)? })
+    };
+    ends.iter().enumerate().map(flow).collect()
+}
+
+/// The flows of an entry that has been edited.
+pub(super) fn read_again(
+    items: &[Value],
+    entry: usize,
+    nodes: &Nodes,
+    plan: &Plan,
+) -> Result<Vec<(FlowId, FlowPlan)>, Problem> {
+    let first = plan.flows.partition_point(|flow| flow.entry < entry);
+    let flows = flows_of(&items[entry], entry, first, nodes, &plan.topology)?;
+    Ok((first..).map(FlowId::from).zip(flows).collect())
+}
+
+/// The keys of an entry, besides `up`, that may change during a run.
+pub(super) fn live_keys(item: &Value) -> &'static [&'static str] {
+    let kind = item.get("type").and_then(Value::as_text).unwrap_or_default();
+    Pattern::live_keys(kind)
 }
 
 /// A group at one end gives a flow per member; groups at both ends pair up by number.
@@ -170,6 +203,8 @@ fn route(
     }
     Ok(FlowPlan {
         name: keys.name.clone(),
+        entry: 0,
+        is_up: keys.up.unwrap_or(true),
         from,
         to,
         envelope: Envelope { source, destination },

@@ -1,23 +1,40 @@
 //! Changes to a running world: moves, new settings, and what goes down and comes up.
 
 use std::any::Any;
+use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::World;
-use crate::engine::{InterfaceId, NetworkId, Random};
+use super::{Attachment, Incident, World};
+use crate::engine::{InterfaceId, NetworkId, Random, Time};
 use crate::media::Shaper;
+use crate::node::traffic::FlowPlan;
 use crate::node::{Links, Node};
-use crate::scenario::{Change, Part};
+use crate::scenario::{Change, Part, Revision};
 
 impl World {
-    pub(super) fn make_change(&mut self) {
+    /// Makes a change from outside now. Returns the schedule that it replaces.
+    pub fn revise(&mut self, Revision { changes, schedule }: Revision) -> VecDeque<(Time, Change)> {
+        let (mut schedule, now) = (VecDeque::from(schedule), self.now());
+        // These have been made since the revision was drawn up, which it would undo.
+        let overtaken = schedule.drain(..schedule.partition_point(|(time, _)| *time <= now));
+        let again = overtaken.map(|(_, change)| change);
+        let again = again.filter(|change| !matches!(change, Change::Announce(_)));
+        changes.into_iter().chain(again).for_each(|change| self.make(&change));
+        self.handle_notices();
+        std::mem::replace(&mut self.schedule, schedule)
+    }
+
+    /// All at once, so that no packet meets half a change.
+    pub(super) fn make_due_changes(&mut self) {
+        let now = self.now();
+        while let Some((_, change)) = self.schedule.pop_front_if(|(time, _)| *time <= now) {
+            self.make(&change);
+        }
+        self.check_readiness();
+    }
+
+    fn make(&mut self, change: &Change) {
         let plan = Arc::clone(&self.plan);
-        let Some((_, change)) =
-            plan.changes.get(self.changes_made).filter(|(time, _)| *time <= self.now())
-        else {
-            return self.check_readiness();
-        };
-        self.changes_made += 1;
         match change {
             Change::Move(nodes, position) => {
                 self.media.values_mut().for_each(|medium| medium.relocate(nodes, *position));
@@ -25,8 +42,8 @@ impl World {
             Change::Reconfigure(network, model) => {
                 self.models[*network] = Arc::clone(model);
                 if let Some(&member) = plan.topology.networks[*network].members.first() {
-                    let medium = self.attachments[member].medium;
-                    self.media[medium].reconfigure(model.as_ref());
+                    let Attachment { medium, port, .. } = self.attachments[member];
+                    self.media[medium].reconfigure(model.as_ref(), port, self.outlet.now);
                     self.rebook(medium);
                 }
                 self.configure_shapers(*network);
@@ -41,6 +58,8 @@ impl World {
                 }
                 self.review_links();
             }
+            Change::Flow(id, flow) => self.replan_flow(*id, FlowPlan::clone(flow)),
+            Change::Announce(keys) => self.record(Incident::Changed(Arc::clone(keys))),
         }
     }
 

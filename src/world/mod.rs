@@ -2,6 +2,7 @@
 
 mod changes;
 mod edge;
+mod incidents;
 mod senders;
 #[cfg(test)]
 mod tests;
@@ -13,9 +14,10 @@ use crate::engine::{Agenda, Arena, InterfaceId, NetworkId, NodeId, Span, Time};
 use crate::media::{Media, MediumId, NetworkModel, Notice, Outlet, Port, RadioStatus, Site};
 use crate::node::traffic::{FlowId, Flows};
 use crate::node::{Context, Links, Monitor, Node};
-use crate::scenario::{Part, Plan};
+use crate::scenario::{Change, Part, Plan};
 use crate::wire::{DropCause, Intake, Ledger, Packet, Place};
 pub(crate) use edge::Delivery;
+pub(crate) use incidents::Incident;
 
 /// The network counts as ready by then, even if a station in range has failed to join.
 const LONGEST_START: Span = Span::seconds(5);
@@ -49,7 +51,8 @@ pub(crate) struct World {
     medium_agenda: Agenda<MediumId>,
     node_agenda: Agenda<NodeId>,
     flow_agenda: Agenda<FlowId>,
-    changes_made: usize,
+    schedule: VecDeque<(Time, Change)>,
+    incidents: Option<Vec<(Time, Incident)>>,
     is_ready: bool,
     sends: VecDeque<(InterfaceId, Packet)>,
     restarts: Vec<(FlowId, Time)>,
@@ -63,6 +66,7 @@ struct Attachment {
     port: Port,
     shaper: Option<MediumId>,
     is_up: bool,
+    served_by: Option<InterfaceId>,
     counts: InterfaceCounts,
     /// The flows that wait for room in this interface's queue, in turn.
     saturators: VecDeque<FlowId>,
@@ -103,6 +107,7 @@ impl World {
                 port: first_port + interface.member,
                 shaper: None,
                 is_up: true,
+                served_by: None,
                 counts: InterfaceCounts::default(),
                 saturators: VecDeque::new(),
             }
@@ -128,7 +133,8 @@ impl World {
             medium_agenda: Agenda::default(),
             node_agenda: Agenda::default(),
             flow_agenda: Agenda::default(),
-            changes_made: 0,
+            schedule: plan.changes.iter().cloned().collect(),
+            incidents: (hosts == Hosts::Real).then(Vec::new),
             is_ready: false,
             sends: VecDeque::new(),
             restarts: Vec::new(),
@@ -144,7 +150,8 @@ impl World {
         }
         world.media.ids().for_each(|medium| world.rebook(medium));
         world.start_flows(|start| start);
-        world.check_readiness();
+        world.make_due_changes();
+        world.handle_notices();
         world
     }
 
@@ -167,8 +174,7 @@ impl World {
     }
 
     fn next_change(&self) -> Time {
-        let change =
-            self.plan.changes.get(self.changes_made).map_or(Time::NEVER, |(time, _)| *time);
+        let change = self.schedule.front().map_or(Time::NEVER, |(time, _)| *time);
         if self.is_ready { change } else { change.min(Time::after_start(LONGEST_START)) }
     }
 
@@ -183,7 +189,7 @@ impl World {
             debug_assert!(now >= self.now(), "time never runs backwards");
             self.outlet.now = now;
             if self.next_change() == now {
-                self.make_change();
+                self.make_due_changes();
             } else if let Some((_, medium)) = self.medium_agenda.due(now) {
                 self.media[medium].advance(&mut self.outlet);
                 self.rebook(medium);
@@ -235,8 +241,10 @@ impl World {
                     self.rebook(medium);
                 }
                 Notice::Room(interface) => self.fill_queue(interface),
-                Notice::Carrier(interface, has_joined) => {
-                    if has_joined && self.media[self.attachments[interface].medium].is_ready() {
+                Notice::Served(interface, by) => self.note_service(interface, by),
+                Notice::Carrier(interface, false) => self.note_service(interface, None),
+                Notice::Carrier(interface, true) => {
+                    if self.media[self.attachments[interface].medium].is_ready() {
                         self.check_readiness();
                     }
                 }

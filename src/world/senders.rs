@@ -19,6 +19,25 @@ impl World {
         }
     }
 
+    pub(super) fn replan_flow(&mut self, id: FlowId, plan: FlowPlan) {
+        let (now, flow) = (self.now(), &mut self.flows.all[id]);
+        let (was_over, FlowPlan { from, pattern, start, stagger, .. }) = (flow.is_over(now), &plan);
+        let (from, is_tcp) = (*from, matches!(pattern, Pattern::Tcp { .. }));
+        let start = match start {
+            Some(start) => *start + *stagger,
+            None if self.is_ready => now,
+            None => Time::NEVER,
+        };
+        self.attachments[plan.path[0]].saturators.retain(|&other| other != id);
+        let next = flow.replan(plan, now);
+        if was_over || !is_tcp {
+            self.flow_agenda.book(id, if start > now { start } else { next });
+        }
+        if is_tcp {
+            self.with_node(from, |node, context| node.review_flow(id, context));
+        }
+    }
+
     /// Whether no real host is on a flow's path.
     pub(super) fn is_background(&self, id: FlowId) -> bool {
         let plan = &self.flows.all[id].plan;

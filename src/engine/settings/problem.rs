@@ -27,6 +27,14 @@ impl Problem {
         self
     }
 
+    pub(super) fn unknown_key(key: &str) -> Self {
+        Self::new(format!("unknown key `{key}`"))
+    }
+
+    pub fn is_unknown_key(&self, key: &str) -> bool {
+        self.message == Self::unknown_key(key).message
+    }
+
     pub fn help(mut self, help: impl Into<String>) -> Self {
         self.help = Some(help.into());
         self

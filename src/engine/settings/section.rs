@@ -103,5 +103,5 @@ impl<'a> Section<'a> {
 }
 
 fn unknown_key(entry: &Entry) -> Problem {
-    Problem::new(format!("unknown key `{}`", entry.key)).at(entry.key_origin)
+    Problem::unknown_key(&entry.key).at(entry.key_origin)
 }

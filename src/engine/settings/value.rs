@@ -8,6 +8,11 @@ pub(crate) struct Origin {
     pub end: usize,
 }
 
+impl Origin {
+    /// In no text, as is a key that has been removed.
+    pub const NOWHERE: Self = Self { source: usize::MAX, start: 0, end: 0 };
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Value {
     pub data: Data,

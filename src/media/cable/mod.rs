@@ -60,8 +60,15 @@ impl Cable {
         }
     }
 
-    pub fn reconfigure(&mut self, settings: &CableSettings) {
+    pub fn reconfigure(&mut self, settings: &CableSettings, now: Time) {
         self.queue.reconfigure(&settings.queue, settings.drain());
+        if !settings.has_files_of(&self.settings) {
+            // An outage in the old ones must not hold up the new.
+            self.ready_at = match &settings.trace {
+                Some(trace) => self.opportunities.resume(trace, now),
+                None => settings.next_open(now),
+            };
+        }
         self.settings = settings.clone();
     }
 

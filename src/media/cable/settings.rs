@@ -31,6 +31,9 @@ pub(in super::super) const LIVE_KEYS: &[&str] = &[
     "reorder_delay",
     "queue",
     "qdisc",
+    "trace",
+    "schedule",
+    "repeat",
 ];
 
 /// From the least that IPv4 allows (RFC 791) to the most that a TAP device takes.
@@ -243,6 +246,14 @@ impl CableSettings {
     #[inline]
     pub(super) fn next_open(&self, now: Time) -> Time {
         self.schedule.as_ref().map_or(now, |schedule| schedule.next_open(now, self.repeats))
+    }
+
+    pub(super) fn has_files_of(&self, other: &Self) -> bool {
+        let files = |own: &Self| {
+            let schedule = own.schedule.as_ref().map(Arc::as_ptr);
+            (own.trace.as_ref().map(Arc::as_ptr), schedule, own.repeats)
+        };
+        files(self) == files(other)
     }
 
     pub(super) fn least_delay(&self) -> Span {

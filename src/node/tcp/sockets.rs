@@ -6,7 +6,7 @@ use std::net::{IpAddr, SocketAddr};
 use super::TcpSettings;
 use super::connection::Connection;
 use crate::engine::{Agenda, Span, Time};
-use crate::node::traffic::{FlowId, Pattern, Program, Stream};
+use crate::node::traffic::{FlowId, FlowPlan, Pattern, Program, Stream};
 use crate::node::{Context, Fate, Node};
 use crate::wire::ip::{self, Envelope, Header};
 use crate::wire::tcp::{self, Flags, Segment};
@@ -81,6 +81,11 @@ impl Sockets {
     }
 }
 
+/// Of a flow's connection, at its near end.
+fn ends_of(id: FlowId, envelope: Envelope, port: u16) -> (SocketAddr, SocketAddr) {
+    (SocketAddr::new(envelope.destination, port), SocketAddr::new(envelope.source, id.label()))
+}
+
 fn largest_segment(peer: IpAddr, mtu: usize) -> u16 {
     (mtu - ip::header_length(peer.is_ipv6()) - tcp::HEADER) as u16
 }
@@ -106,18 +111,32 @@ impl Node {
     /// Opens the connection of a flow.
     pub fn connect(&mut self, id: FlowId, is_background: bool, context: &mut Context<'_>) {
         let plan = &context.flows.all[id].plan;
-        let (Pattern::Tcp { port, settings, .. }, Envelope { source, destination }) =
+        let (Pattern::Tcp { port, settings, .. }, envelope @ Envelope { destination, .. }) =
             (plan.pattern, plan.envelope)
         else {
             return;
         };
         let (dscp, heard_at) = (plan.dscp, context.now);
-        let ends = (SocketAddr::new(destination, port), SocketAddr::new(source, id.label()));
+        let ends = ends_of(id, envelope, port);
+        if self.tcp.places.contains_key(&ends) {
+            // The one from before a pause is still closing.
+            return context.restarts.push((id, context.now + RECONNECT_PAUSE));
+        }
         let (connection, program) =
             (self.new_connection(destination, &settings, None, context), Program::client(id));
         let place =
             self.tcp.insert(Socket { ends, connection, program, dscp, is_background, heard_at });
         self.serve(place, context);
+    }
+
+    /// Lets the connection of a flow, if it has one, act on the flow's new settings.
+    pub fn review_flow(&mut self, id: FlowId, context: &mut Context<'_>) {
+        let FlowPlan { pattern, envelope, .. } = context.flows.all[id].plan;
+        if let Pattern::Tcp { port, .. } = pattern
+            && let Some(&place) = self.tcp.places.get(&ends_of(id, envelope, port))
+        {
+            self.serve(place, context);
+        }
     }
 
     pub(in super::super) fn receive_tcp(

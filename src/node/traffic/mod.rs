@@ -8,6 +8,7 @@ mod settings;
 mod web;
 
 use std::net::SocketAddr;
+use std::ops::RangeInclusive;
 
 use super::tcp::Tally;
 use crate::engine::{Arena, InterfaceId, NodeId, Random, Span, SpanHistogram, Time, typed_index};
@@ -31,6 +32,9 @@ pub(crate) const MOST_FLOWS: usize = 60_000;
 #[derive(Clone, Debug)]
 pub(crate) struct FlowPlan {
     pub name: Option<String>,
+    /// The place of its entry in the scenario.
+    pub entry: usize,
+    pub is_up: bool,
     pub from: NodeId,
     pub to: NodeId,
     pub envelope: Envelope,
@@ -66,6 +70,9 @@ pub(crate) struct Flow {
     pub rate_carry: u64,
     started_at: Time,
     packets_made: u64,
+    latest_packet: Option<Time>,
+    /// The payloads that it has had, of which some may still be under way.
+    sizes: RangeInclusive<usize>,
     /// The spell of sending that it is in, or that comes next.
     spell: std::ops::Range<Time>,
     /// Over TCP, with the warm-up.
@@ -100,8 +107,20 @@ impl FlowPlan {
 impl Flow {
     pub fn is_over(&self, now: Time) -> bool {
         now >= self.plan.stop
+            || !self.plan.is_up
             || self.counts.completion.is_some()
             || matches!(self.plan.pattern, Pattern::Ping { count, .. } if self.packets_made >= count)
+    }
+
+    /// Takes new settings, and returns the earliest time for its next packet. That keeps the pace
+    /// of the packets before, however often the settings change.
+    pub fn replan(&mut self, plan: FlowPlan, now: Time) -> Time {
+        let size = plan.pattern.payload_length();
+        self.sizes = size.min(*self.sizes.start())..=size.max(*self.sizes.end());
+        (self.plan, self.spell, self.rate_carry) = (plan, Time::ZERO..Time::ZERO, 0);
+        let interval = self.plan.pattern.interval(&mut 0).unwrap_or_default();
+        let in_pace = self.latest_packet.map(|latest| latest + interval);
+        in_pace.filter(|&time| time >= now).unwrap_or(now + self.plan.stagger)
     }
 
     fn vary(&mut self, mean: Span, spread: Spread) -> Span {
@@ -155,6 +174,8 @@ impl Flows {
             rate_carry: 0,
             started_at: Time::NEVER,
             packets_made: 0,
+            latest_packet: None,
+            sizes: plan.pattern.payload_length()..=plan.pattern.payload_length(),
             spell: Time::ZERO..Time::ZERO,
             delivered_bytes: 0,
             requested_bytes: 0,
@@ -178,6 +199,7 @@ impl Flows {
     pub fn next_packet(&mut self, id: FlowId, now: Time, pool: &Pool) -> Packet {
         let flow = &mut self.all[id];
         flow.packets_made += 1;
+        flow.latest_packet = Some(now);
         flow.counts.sent_packets += u64::from(now >= self.counted_from);
         let stamp = now.since_start().as_nanos().to_be_bytes();
         let mut packet = match flow.plan.pattern {
@@ -222,10 +244,15 @@ impl Flows {
             return false;
         };
         let Datagram { source_port, destination_port, payload_length } = datagram;
-        let there = self.sent_from(SocketAddr::new(header.source, source_port)).filter(|(_, plan)| {
-            let is_its_end = |port| (plan.envelope.destination, port) == (header.destination, destination_port) || self.may_be_translated;
-            matches!(plan.pattern, Pattern::Udp { port, size, .. } if size == payload_length && is_its_end(port))
-        });
+        let there =
+            self.sent_from(SocketAddr::new(header.source, source_port)).filter(|&(id, plan)| {
+                let is_its_end = |port| {
+                    (plan.envelope.destination, port) == (header.destination, destination_port)
+                        || self.may_be_translated
+                };
+                matches!(plan.pattern, Pattern::Udp { port, .. } if is_its_end(port))
+                    && self.all[id].sizes.contains(&payload_length)
+            });
         let back = || {
             self.sent_from(SocketAddr::new(header.destination, destination_port)).filter(|(_, plan)| {
                 plan.envelope.destination == header.source && matches!(plan.pattern, Pattern::Ping { port, .. } if port == Some(source_port))

@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 
 use super::web::{Browser, REQUEST_BYTES};
-use super::{FlowId, Flows, Pattern, Transfer};
+use super::{FlowId, FlowPlan, Flows, Pattern, Transfer};
 use crate::engine::Time;
 use crate::node::tcp::{Tally, TcpSettings};
 
@@ -126,8 +126,8 @@ impl Program {
                     }
                     Transfer::Web { .. } => {}
                 }
-                let stop = flows.all[*id].plan.stop;
-                wish.stops = now >= stop;
+                let FlowPlan { stop, is_up, .. } = flows.all[*id].plan;
+                wish.stops = now >= stop || !is_up;
                 wish.wakes_at = if wish.stops { Time::NEVER } else { wish.wakes_at.min(stop) };
             }
         }

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use super::programs::DISCARD_PORT;
 use super::web::USUAL_READING_TIME;
 use crate::engine::Span;
-use crate::engine::settings::{Problem, Section, deserialize_from_str};
+use crate::engine::settings::{Problem, Section, choose, deserialize_from_str};
 use crate::engine::units::{BitRate, Bytes};
 use crate::node::tcp::TcpSettings;
 
@@ -207,6 +207,16 @@ impl Pattern {
         }
     }
 
+    /// The keys of a type that may change during a run. A connection keeps its own settings.
+    pub fn live_keys(type_name: &str) -> &'static [&'static str] {
+        match choose(type_name, &TYPES, "traffic type").map(|at| TYPES[at]) {
+            Ok("udp") => &["rate", "size", "arrivals", "on", "off", "spells", "dscp", "stop"],
+            Ok("ping" | "echo") => &["interval", "size", "count", "dscp", "stop"],
+            Ok("http") => &["reading_time", "stop"],
+            _ => &["stop"],
+        }
+    }
+
     pub fn type_name(&self) -> &'static str {
         match self {
             Self::Udp { .. } => "udp",
@@ -232,6 +242,10 @@ impl Pattern {
             Self::Udp { size, .. } | Self::Ping { size, .. } => TRANSPORT_HEADER + size,
             Self::Tcp { .. } => 0,
         }
+    }
+
+    pub(super) fn payload_length(&self) -> usize {
+        self.transport_length().saturating_sub(TRANSPORT_HEADER)
     }
 
     /// The mean time between packets, with `carry` as for [`BitRate::time_for`], if it has one.

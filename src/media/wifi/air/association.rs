@@ -111,10 +111,11 @@ impl Air {
         station.counts.signal_mw = Some(signal_mw);
         place.served_by = Some(ap);
         place.roams += u64::from(place.latest_ap.replace(ap).is_some_and(|latest| latest != ap));
-        outlet.notices.push_back(Notice::Carrier(station.interface, true));
+        let [own, served_by] = [id, ap].map(|station| self.stations[station].interface);
+        outlet.notices.extend([Notice::Served(own, Some(served_by)), Notice::Carrier(own, true)]);
 
         // The bridges on the wire must learn where the station now is, even if it stays silent.
-        let (set, mac) = (&self.sets[place.set], station.mac);
+        let (set, mac) = (&self.sets[self.places[id].set], self.stations[id].mac);
         if set.is_wired {
             for mac in [mac].into_iter().chain(set.directory.behind(id)) {
                 let update = outlet.create(Packet::from_head(&ethernet::layer_2_update(mac)));

@@ -1,0 +1,57 @@
+//! Makes changes one at a time, on a thread of its own, since checking one may take a while.
+
+use std::io;
+
+use tokio::runtime::Handle;
+use tokio::sync::{mpsc, oneshot};
+
+use crate::Scenario;
+use crate::host::privileges::Needs;
+use crate::realtime::Monitor;
+use crate::scenario::{Edit, Editor, Refusal};
+
+/// `None` if the run has ended.
+type Outcome = Option<Result<(), Refusal>>;
+
+#[derive(Clone)]
+pub(super) struct Editing(mpsc::Sender<(Edit, oneshot::Sender<Outcome>)>);
+
+impl Editing {
+    pub fn start(scenario: Scenario, monitor: Monitor) -> io::Result<Self> {
+        let (sender, mut edits) = mpsc::channel::<(Edit, oneshot::Sender<Outcome>)>(1);
+        let runtime = Handle::current();
+        std::thread::Builder::new().name("editor".to_owned()).spawn(move || {
+            Needs::to_read_files().shed_the_rest();
+            // Most runs never change.
+            let mut editor = None;
+            while let Some((edit, reply)) = edits.blocking_recv() {
+                let editor = editor.get_or_insert_with(|| Editor::new(&scenario));
+                _ = reply.send(runtime.block_on(make(editor, &edit, &monitor)));
+            }
+        })?;
+        Ok(Self(sender))
+    }
+
+    /// Returns when the change is in force.
+    pub async fn make(&self, edit: Edit) -> Outcome {
+        let (reply, outcome) = oneshot::channel();
+        self.0.send((edit, reply)).await.ok()?;
+        outcome.await.ok()?
+    }
+}
+
+async fn make(editor: &mut Editor, edit: &Edit, monitor: &Monitor) -> Outcome {
+    let outcome = match editor.revise(edit, monitor.now().await?) {
+        Ok(revision) => Ok(monitor.revise(revision).await?),
+        Err(refusal) => Err(refusal),
+    };
+    // After a signal, nobody else is told.
+    match (edit, &outcome) {
+        (Edit::Reload, Ok(())) => tracing::info!("reloaded the scenario"),
+        (Edit::Reload, Err(Refusal { message, .. })) => {
+            tracing::warn!("the reload has changed nothing: {message}")
+        }
+        (Edit::Set(_), _) => {}
+    }
+    Some(outcome)
+}

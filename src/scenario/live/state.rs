@@ -1,0 +1,259 @@
+//! The settings that may change, as the changes so far have left them.
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use serde::Deserialize;
+
+use super::{Change, Objection, Part, Setting};
+use crate::engine::files::Files;
+use crate::engine::settings::{Entry, Problem, Value, suggest};
+use crate::engine::{Arena, InterfaceId, NetworkId};
+use crate::media::NetworkModel;
+use crate::node::traffic::FlowPlan;
+use crate::radio::Position;
+use crate::scenario::nodes::Nodes;
+use crate::scenario::plan::list_items;
+use crate::scenario::{Plan, networks, overrides, traffic};
+
+const MOST_KEYS_NAMED: usize = 8;
+
+/// What stays as it is for a whole run.
+pub(super) struct Setup<'a> {
+    pub nodes: &'a Nodes,
+    pub plan: &'a Plan,
+    pub files: &'a Files,
+}
+
+#[derive(Clone)]
+pub(super) struct State {
+    networks: Arena<NetworkId, Entry>,
+    interfaces: Arena<InterfaceId, Rc<Value>>,
+    traffic: Vec<Value>,
+    models: Arena<NetworkId, Arc<dyn NetworkModel>>,
+    flows: Vec<FlowPlan>,
+}
+
+/// What the settings of one change amount to, before anything is read again.
+#[derive(Default)]
+struct Draft<'a> {
+    changes: Vec<Change>,
+    networks: BTreeSet<NetworkId>,
+    traffic: BTreeSet<usize>,
+    /// Each with a hint at what can change.
+    fixed: Vec<(&'a Setting, String)>,
+}
+
+impl State {
+    pub fn at_start(tree: &Value, Setup { nodes, plan, .. }: &Setup<'_>) -> Result<Self, Problem> {
+        Ok(Self {
+            networks: networks::entries(tree.get("networks"))?.values().copied().cloned().collect(),
+            interfaces: nodes.interfaces.values().map(|own| Rc::clone(&own.settings)).collect(),
+            traffic: list_items(tree.get("traffic"), "traffic")?.to_vec(),
+            models: plan.models.clone(),
+            flows: plan.flows.clone(),
+        })
+    }
+
+    /// Checks the settings together, so one may mend another. After an error the state is spoilt.
+    pub fn apply(
+        &mut self,
+        settings: &[Setting],
+        setup: &Setup<'_>,
+    ) -> Result<Vec<Change>, Objection> {
+        let Some(last) = settings.last() else {
+            return Ok(Vec::new());
+        };
+        let mut draft = Draft::default();
+        for setting in settings {
+            self.enter(setting, &mut draft, setup).map_err(|problem| problem.at(setting.origin))?;
+        }
+        if let Some((first, hint)) = draft.fixed.first() {
+            let keys: Vec<String> = draft.fixed.iter().map(|(own, _)| own.path.clone()).collect();
+            let problem = needs_restart(&keys).at(first.origin).help(hint);
+            return Err(Objection { problem, needs_restart: keys });
+        }
+        let mut changes = self.read_again(draft, setup).map_err(|it| it.at(last.value.origin))?;
+        changes.push(Change::Announce(settings.iter().map(|own| own.path.clone()).collect()));
+        Ok(changes)
+    }
+
+    /// Has the networks that name a trace or a schedule read it from `setup` again.
+    pub fn reread_files(&mut self, setup: &Setup<'_>) -> Result<Vec<Change>, Problem> {
+        let names_file =
+            |value: &Value| ["trace", "schedule"].iter().any(|key| value.get(key).is_some());
+        let networks = self.networks.ids().filter(|&network| {
+            let mut members = setup.nodes.members[network].iter();
+            names_file(&self.networks[network].value)
+                || members.any(|&member| names_file(&self.interfaces[member]))
+        });
+        let draft = Draft { networks: networks.collect(), ..Draft::default() };
+        self.read_again(draft, setup)
+    }
+
+    fn enter<'a>(
+        &mut self,
+        setting: &'a Setting,
+        draft: &mut Draft<'a>,
+        setup: &Setup<'_>,
+    ) -> Result<(), Problem> {
+        let (Setup { nodes, plan, .. }, value) = (setup, &setting.value);
+        let set_up = |parts: Arc<[Part]>| {
+            let is_up = overrides::is_removal(value) || read::<bool>(value)?;
+            Ok::<_, Problem>(Change::SetUp(parts, is_up))
+        };
+        let path: Vec<&str> = setting.path.split('.').collect();
+        match path[..] {
+            ["networks", name, "up"] => {
+                draft.changes.push(set_up([Part::Network(self.network_named(name)?)].into())?);
+            }
+            ["nodes", name, "up"] => {
+                let parts = nodes.named(name)?.iter().copied().map(Part::Node);
+                draft.changes.push(set_up(parts.collect())?);
+            }
+            ["nodes", name, "join", network, "up"] => {
+                let (_, own) = self.interfaces_named(name, network, nodes)?;
+                draft.changes.push(set_up(own.into_iter().map(Part::Interface).collect())?);
+            }
+            ["nodes", name, "position"] => {
+                let is_removal = overrides::is_removal(value);
+                let position = if is_removal { Position::default() } else { read(value)? };
+                draft.changes.push(Change::Move(nodes.named(name)?.into(), position));
+            }
+            ["networks", name, key, ..] => {
+                let network = self.network_named(name)?;
+                let edited = edit(&mut self.networks[network].value, &path[2..], setting);
+                self.note_edit(edited, (network, key), setting, draft, setup)?;
+            }
+            ["nodes", name, "join", network, key, ..] => {
+                let (network, own) = self.interfaces_named(name, network, nodes)?;
+                let edited = own.into_iter().try_for_each(|interface| {
+                    edit(Rc::make_mut(&mut self.interfaces[interface]), &path[4..], setting)
+                });
+                self.note_edit(edited, (network, key), setting, draft, setup)?;
+            }
+            ["traffic", name, key] => {
+                let entry = overrides::item_named(&self.traffic, name).map_err(|names| {
+                    let names: Vec<&str> = names.iter().map(String::as_str).collect();
+                    Problem::new(format!("there is no traffic called `{name}`"))
+                        .help(suggest(name, &names))
+                })?;
+                let live_keys = traffic::live_keys(&self.traffic[entry]);
+                edit(&mut self.traffic[entry], &[key], setting)?;
+                if key == "up" || live_keys.contains(&key) {
+                    draft.traffic.insert(entry);
+                } else {
+                    refuse_unknown(traffic::read_again(&self.traffic, entry, nodes, plan), key)?;
+                    draft.fixed.push((setting, these_can(live_keys)));
+                }
+            }
+            _ => {
+                let hint = "what can is `up`, a node's `position`, and most keys of networks.NAME, \
+                    nodes.NAME.join.NETWORK and traffic.NAME";
+                draft.fixed.push((setting, hint.to_owned()));
+            }
+        }
+        Ok(())
+    }
+
+    fn note_edit<'a>(
+        &self,
+        edited: Result<(), Problem>,
+        (network, key): (NetworkId, &str),
+        setting: &'a Setting,
+        draft: &mut Draft<'a>,
+        setup: &Setup<'_>,
+    ) -> Result<(), Problem> {
+        let live_keys = setup.plan.kinds[network].live_keys;
+        if live_keys.contains(&key) {
+            draft.networks.insert(network);
+            return edited;
+        }
+        if draft.fixed.is_empty() {
+            refuse_unknown(self.read_network(network, setup), key)?;
+        }
+        draft.fixed.push((setting, these_can(live_keys)));
+        Ok(())
+    }
+
+    fn read_network(
+        &self,
+        network: NetworkId,
+        Setup { nodes, files, .. }: &Setup<'_>,
+    ) -> Result<Arc<dyn NetworkModel>, Problem> {
+        let settings_of = |interface| &*self.interfaces[interface];
+        Ok(networks::read(&self.networks[network], &nodes.members[network], settings_of, files)?
+            .model)
+    }
+
+    fn read_again(&mut self, draft: Draft<'_>, setup: &Setup<'_>) -> Result<Vec<Change>, Problem> {
+        let (Draft { mut changes, networks, traffic, .. }, plan) = (draft, setup.plan);
+        for &network in &networks {
+            let model = self.read_network(network, setup)?;
+            self.models[network].check_successor(model.as_ref())?;
+            self.models[network] = Arc::clone(&model);
+            changes.push(Change::Reconfigure(network, model));
+        }
+        for &entry in &traffic {
+            for (id, flow) in traffic::read_again(&self.traffic, entry, setup.nodes, plan)? {
+                self.flows[usize::from(id)] = flow.clone();
+                changes.push(Change::Flow(id, Box::new(flow)));
+            }
+        }
+        if !(networks.is_empty() && traffic.is_empty()) {
+            let check = |flow| traffic::check_limited(flow, &plan.topology, &self.models);
+            self.flows.iter().try_for_each(check)?;
+        }
+        Ok(changes)
+    }
+
+    fn network_named(&self, name: &str) -> Result<NetworkId, Problem> {
+        let found = self.networks.iter().find(|(_, entry)| entry.key == name);
+        found.map(|(id, _)| id).ok_or_else(|| {
+            networks::unknown(name, self.networks.values().map(|entry| entry.key.as_str()))
+        })
+    }
+
+    /// Those of a node or a group on a network.
+    fn interfaces_named(
+        &self,
+        name: &str,
+        network_name: &str,
+        nodes: &Nodes,
+    ) -> Result<(NetworkId, Vec<InterfaceId>), Problem> {
+        let (named, network) = (nodes.named(name)?, self.network_named(network_name)?);
+        let all = named.iter().flat_map(|&node| &nodes.drafts[node].interfaces).copied();
+        let own: Vec<_> = all.filter(|&own| nodes.interfaces[own].network == network).collect();
+        match own.is_empty() {
+            true => Err(Problem::new(format!("{name} does not join `{network_name}`"))),
+            false => Ok((network, own)),
+        }
+    }
+}
+
+fn read<'a, T: Deserialize<'a>>(value: &'a Value) -> Result<T, Problem> {
+    T::deserialize(value).map_err(|problem| problem.at(value.origin))
+}
+
+fn edit(table: &mut Value, path: &[&str], setting: &Setting) -> Result<(), Problem> {
+    let edited = overrides::apply(table, &path.join("."), setting.origin, setting.value.clone());
+    // A key that is to go may be gone already.
+    if overrides::is_removal(&setting.value) { Ok(()) } else { edited }
+}
+
+/// No restart would help with a misspelt key.
+fn refuse_unknown<T>(trial: Result<T, Problem>, key: &str) -> Result<(), Problem> {
+    trial.err().filter(|problem| problem.is_unknown_key(key)).map_or(Ok(()), Err)
+}
+
+fn these_can(keys: &[&str]) -> String {
+    format!("these can: {}, up", keys.join(", "))
+}
+
+fn needs_restart(keys: &[String]) -> Problem {
+    let mut named = keys[..keys.len().min(MOST_KEYS_NAMED)].join("`, `");
+    let rest = keys.len().saturating_sub(MOST_KEYS_NAMED);
+    named += &if rest > 0 { format!("` and {rest} more") } else { "`".to_owned() };
+    Problem::new(format!("`{named} cannot change during a run: that needs a restart"))
+}
