@@ -6,6 +6,7 @@ cd "$(dirname "$0")/.."
 
 helpers/install.sh gcc libc6-dev iputils-ping iperf3 iproute2 ethtool util-linux mount hostname iptables \
   traceroute iputils-tracepath curl busybox-static
+helpers/install.sh systemd
 helpers/guest.sh target/guest
 
 runner=()

@@ -2,11 +2,13 @@
 //! nothing is asserted that a busy machine could break.
 
 mod attachments;
+mod control;
 mod frames;
 mod internet;
 mod lifecycle;
 mod lte;
 mod sandbox;
+mod service;
 mod timing;
 mod traffic;
 mod wifi;

@@ -1,5 +1,6 @@
 //! The world from the outside: the tests play its real hosts, frame by frame, in simulated time.
 
+mod changes;
 mod frames;
 mod ring;
 mod router;
@@ -22,7 +23,10 @@ struct Bench {
 impl Bench {
     /// Starts when the network is ready.
     fn new(scenario: &str) -> Self {
-        let scenario = Scenario::parse(scenario).unwrap_or_else(|error| panic!("{error}"));
+        Self::of(&Scenario::parse(scenario).unwrap_or_else(|error| panic!("{error}")))
+    }
+
+    fn of(scenario: &Scenario) -> Self {
         let mut world = World::new(Arc::clone(&scenario.plan), Hosts::Real);
         while !world.is_ready() {
             world.advance(Time::NEVER, 1);
