@@ -48,6 +48,9 @@ pub(crate) trait Medium: Any {
     /// `first_port` is that of the network's first member.
     fn reconfigure(&mut self, _model: &dyn NetworkModel, _first_port: Port, _now: Time) {}
 
+    /// Whether its interface is up. Only a radio does anything by itself, and so needs to know.
+    fn set_powered(&mut self, _port: Port, _is_powered: bool) {}
+
     /// Every medium is told, since its members may follow nodes that are not among them.
     fn relocate(&mut self, _nodes: &[NodeId], _position: Position) {}
 

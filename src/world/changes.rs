@@ -105,9 +105,12 @@ impl World {
         for interface in topology.interfaces.ids() {
             let is_up = self.links.is_up(interface);
             let node = topology.interfaces[interface].node;
-            if std::mem::replace(&mut self.attachments[interface].is_up, is_up) != is_up
-                && self.nodes[node].is_some()
-            {
+            if std::mem::replace(&mut self.attachments[interface].is_up, is_up) == is_up {
+                continue;
+            }
+            let Attachment { medium, port, .. } = self.attachments[interface];
+            self.media[medium].set_powered(port, is_up);
+            if self.nodes[node].is_some() {
                 self.with_node(node, Node::review_links);
             }
         }

@@ -15,7 +15,27 @@ use crate::media::{Kind, Media, MediumId, NetworkModel, Port, Site, Transmitter}
 use crate::radio::{Propagation, Rig};
 
 pub(in crate::media) const KIND: Kind =
-    Kind { name: "lte", device_prefix: "wwan", live_keys: &[], read };
+    Kind { name: "lte", device_prefix: "wwan", live_keys: LIVE_KEYS, read };
+
+const LIVE_KEYS: &[&str] = &[
+    "tx_power",
+    "noise_figure",
+    "antenna",
+    "propagation",
+    "scheduler",
+    "transmit_diversity",
+    "control_errors",
+    "backhaul",
+    "x2_delay",
+    "handover",
+    "reuse",
+    "power_control",
+    "cqi_period",
+    "srs_period",
+    "drx",
+    "t310",
+    "t311",
+];
 
 /// From the least that IPv4 allows (RFC 791) to the largest PDCP SDU (TS 36.323 section 4.3.1).
 const MTU_RANGE: std::ops::RangeInclusive<u64> = 68..=8188;

@@ -21,7 +21,41 @@ use crate::queue::QueueSettings;
 use crate::radio::{Budget, Rig, Space};
 
 pub(in crate::media) const KIND: Kind =
-    Kind { name: "wifi", device_prefix: "wlan", live_keys: &[], read };
+    Kind { name: "wifi", device_prefix: "wlan", live_keys: LIVE_KEYS, read };
+
+const LIVE_KEYS: &[&str] = &[
+    "tx_power",
+    "noise_figure",
+    "preamble_threshold",
+    "energy_threshold",
+    "capture",
+    "antenna",
+    "propagation",
+    "channel",
+    "width",
+    "streams",
+    "antennas",
+    "guard",
+    "coding",
+    "rate",
+    "mcs",
+    "rate_control",
+    "rts_threshold",
+    "rts_rate",
+    "cts_to_self",
+    "retry_limit",
+    "lifetime",
+    "max_ampdu",
+    "max_amsdu",
+    "edca",
+    "queue",
+    "qdisc",
+    "scan",
+    "missed_beacons",
+    "roam_threshold",
+    "roam_margin",
+    "roam_gap",
+];
 
 /// An MSDU has at most 2304 bytes (table 9-19), 8 of them LLC and SNAP.
 const MTU_RANGE: std::ops::RangeInclusive<u64> = 68..=2296;
@@ -320,6 +354,17 @@ impl NetworkModel for Network {
         let hop =
             Hop { sender, receiver, budget: Budget { signal_dbm: signal.0, ..Budget::default() } };
         hop.prospect(&Terms::between(sender, receiver), self.mtu)?.goodput
+    }
+
+    fn check_successor(&self, next: &dyn NetworkModel) -> Result<(), Problem> {
+        let next: &Self = (next as &dyn Any).downcast_ref().expect("a network keeps its type");
+        let basics =
+            |own: &InterfaceSettings| (own.transceiver.standard, own.transceiver.band, own.has_qos);
+        match self.members.iter().map(basics).eq(next.members.iter().map(basics)) {
+            true => Ok(()),
+            false => Err(Problem::new("this implies another `standard`, `band` or `qos`")
+                .help("that needs a restart; with those keys written out, they stay as they are")),
+        }
     }
 
     fn install(&self, site: &Site<'_>, media: &mut Media) -> (MediumId, Port) {

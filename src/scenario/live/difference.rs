@@ -1,7 +1,7 @@
 //! The settings that turn one version of a scenario file into the next.
 
-use super::{Setting, holds_settings};
-use crate::engine::settings::{Data, Entry, Origin, Value};
+use super::{Objection, Setting, holds_settings};
+use crate::engine::settings::{Data, Entry, Origin, Problem, Value};
 use crate::scenario::joins::join_entries;
 use crate::scenario::overrides;
 
@@ -11,6 +11,22 @@ pub(super) fn between(old: &Value, new: &Value) -> Vec<Setting> {
     compare("", old, new, &mut settings);
     settings.retain(|setting| setting.path != "events");
     settings
+}
+
+/// In a file, the `position` of a node that is placed or moves is not where it is to be now.
+pub(super) fn refuse_moved_starts(settings: &[Setting], new: &Value) -> Result<(), Objection> {
+    for Setting { path, origin, .. } in settings {
+        if let ["nodes", name, "position"] = path.split('.').collect::<Vec<_>>()[..]
+            && let Some(node) = new.get("nodes").and_then(|nodes| nodes.get(name))
+            && let Some(key) =
+                ["placement", "movement", "follow"].into_iter().find(|key| node.get(key).is_some())
+        {
+            let message = format!("with `{key}`, `{path}` is a start: that needs a restart");
+            let problem = Problem::new(message).at(*origin).help("`airtap set` moves it now");
+            return Err(Objection { problem, needs_restart: vec![path.clone()] });
+        }
+    }
+    Ok(())
 }
 
 fn compare(prefix: &str, old: &Value, new: &Value, settings: &mut Vec<Setting>) {

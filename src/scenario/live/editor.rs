@@ -121,6 +121,7 @@ impl Editor {
     fn reload(&mut self, scenario: &Scenario, now: Time) -> Result<Revision, Objection> {
         let file = File::of(scenario)?;
         let settings = difference::between(&self.file.tree, &file.tree);
+        difference::refuse_moved_starts(&settings, &file.tree)?;
         let (setup, mut state) = (
             Setup { nodes: &self.nodes, plan: &self.plan, files: &file.named },
             self.state.clone(),
@@ -135,7 +136,7 @@ impl Editor {
     }
 }
 
-fn of_event((time, Objection { mut problem, .. }): (Time, Objection)) -> Objection {
+fn of_event((time, mut problem): (Time, Problem)) -> Objection {
     let (time, cause) = (time.since_start(), &problem.message);
     problem.message = format!("after this change, the event at {time} would fail: {cause}");
     problem.into()

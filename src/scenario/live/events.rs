@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use super::state::Setup;
-use super::{Change, Objection, Part, Setting, State, flatten};
+use super::{Change, Part, Setting, State, flatten};
 use crate::engine::settings::{Problem, Section, Value};
 use crate::engine::{Arena, NetworkId, Span, Time};
 use crate::scenario::Plan;
@@ -51,8 +51,7 @@ pub(in super::super) fn read_events(
         return Ok(Vec::new());
     }
     let setup = Setup { nodes, plan, files: &plan.files };
-    schedule(&events, State::at_start(tree, &setup)?, &setup)
-        .map_err(|(_, objection)| objection.problem)
+    schedule(&events, State::at_start(tree, &setup)?, &setup).map_err(|(_, problem)| problem)
 }
 
 /// In order of time.
@@ -76,10 +75,10 @@ pub(super) fn schedule(
     events: &[Event],
     mut state: State,
     setup: &Setup<'_>,
-) -> Result<Vec<(Time, Change)>, (Time, Objection)> {
+) -> Result<Vec<(Time, Change)>, (Time, Problem)> {
     let mut schedule = Vec::new();
     for &Event { time, ref settings } in events {
-        let changes = state.apply(settings, setup).map_err(|objection| (time, objection))?;
+        let changes = state.apply(settings, setup).map_err(|it| (time, it.problem))?;
         schedule.extend(changes.into_iter().map(|change| (time, change)));
     }
     Ok(schedule)

@@ -192,6 +192,7 @@ impl State {
         for &network in &networks {
             let model = self.read_network(network, setup)?;
             self.models[network].check_successor(model.as_ref())?;
+            model.rigs().iter().try_for_each(|rig| rig.propagation.check(&plan.layout))?;
             self.models[network] = Arc::clone(&model);
             changes.push(Change::Reconfigure(network, model));
         }

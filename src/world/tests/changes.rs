@@ -34,7 +34,18 @@ impl Run {
         let folder = tempfile::tempdir().unwrap();
         std::fs::write(folder.path().join("net.toml"), text).unwrap();
         let scenario = Scenario::load(folder.path().join("net.toml")).unwrap();
-        Self { bench: Bench::of(&scenario), editor: Editor::new(&scenario), folder }
+        Self { folder, ..Self::of(&scenario) }
+    }
+
+    pub fn of(scenario: &Scenario) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        Self { bench: Bench::of(scenario), editor: Editor::new(scenario), folder }
+    }
+
+    /// The example of roaming, with no hosts and no events.
+    pub fn with_two_aps() -> Self {
+        let text = include_str!("../../../examples/roaming.toml").replace("host = true", "");
+        Self::new(text.split("[[events]]").next().unwrap())
     }
 
     fn edit(&mut self, edit: &Edit) -> Result<(), Refusal> {
@@ -55,7 +66,7 @@ impl Run {
 
     /// Of a frame of 1250 bytes, in milliseconds.
     fn latency(&mut self, from: &str, to: &str) -> f64 {
-        let (bench, sent) = (&mut self.bench, self.bench.world.now());
+        let (sent, bench) = (self.bench.world.now(), &mut self.bench);
         bench.send(from, &bench.frame(from, bench.mac(to), 1250));
         (bench.run_until(Span::seconds(1), true)[0].due - sent).as_micros_f64() / 1e3
     }
@@ -249,8 +260,7 @@ fn tcp_pauses_and_goes_on() {
 
 #[test]
 fn a_station_that_is_moved_roams_and_is_lost() {
-    let text = include_str!("../../../examples/roaming.toml");
-    let mut run = Run::new(text.split("[[events]]").next().unwrap());
+    let mut run = Run::with_two_aps();
     for position in ["[37,0]", "[5000,0]", "[3,0]"] {
         run.set(&format!("nodes.laptop.position={position}")).unwrap();
         run.bench.run(Span::seconds(3));

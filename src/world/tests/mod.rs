@@ -2,6 +2,7 @@
 
 mod changes;
 mod frames;
+mod radio_changes;
 mod ring;
 mod router;
 mod services;

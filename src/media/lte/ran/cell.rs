@@ -10,6 +10,7 @@ use crate::media::lte::backhaul::PipeId;
 use crate::media::lte::phy::{BLOCK_HZ, Blocks, MOST_BLOCKS, PerBlock, Subframe};
 use crate::media::lte::scheduler::{Bank, Downlink};
 use crate::media::lte::settings::{CellSettings, Scheme};
+use crate::radio::Rig;
 
 /// The subframes for which a carrier remembers what it sent: more than a report's age.
 const REMEMBERED: usize = 8;
@@ -141,6 +142,20 @@ impl Cell {
             population: 0,
             busy: Vec::new(),
         }
+    }
+
+    /// Its carriers, and all that is under way on them, stay.
+    pub fn reconfigure(&mut self, settings: &CellSettings, rig: &Rig, place: usize) {
+        let radio = Radio { rig: rig.clone(), ..self.radio.clone() };
+        let new = Self::new(settings, radio, place, self.backhaul);
+        if settings.policy != self.settings.policy {
+            for (carrier, new) in self.carriers.iter_mut().zip(new.carriers) {
+                carrier.scheduler = new.scheduler;
+            }
+        }
+        (self.settings, self.radio, self.zones) = (new.settings, new.radio, new.zones);
+        (self.reference_power, self.data_power) = (new.reference_power, new.data_power);
+        self.noise = new.noise;
     }
 
     /// The groups that frequency reuse leaves a UE.

@@ -83,7 +83,8 @@ impl Ue {
                 let budget = ether.space.budget(&emission, to.node, &to.rig.antenna, now);
                 (link.metres, self.links_until) =
                     (budget.metres, self.links_until.min(budget.until));
-                gain_of(emission.power.0 - budget.signal_dbm)
+                let is_on = self.radio.is_on && cell.radio.is_on;
+                gain_of(if is_on { emission.power.0 - budget.signal_dbm } else { f64::INFINITY })
             });
         }
         for (index, cell) in cells.iter().enumerate() {

@@ -179,7 +179,13 @@ impl Ran {
         if !std::mem::replace(&mut ue.is_registered, true) || is_first {
             self.announce(index, true, outlet);
         }
+        self.tell_service(index, Some(self.ues[index].cell), outlet);
         self.activate(index, outlet.now);
+    }
+
+    fn tell_service(&self, ue: usize, cell: Option<usize>, outlet: &mut Outlet) {
+        let by = cell.map(|cell| self.interface(self.cells[cell].radio.port));
+        outlet.notices.push_back(Notice::Served(self.interface(self.ues[ue].radio.port), by));
     }
 
     /// Ends a UE's connection, if it has one. Its phase is for the caller to set.
@@ -205,6 +211,7 @@ impl Ran {
         self.cells[ue.cell].population -= 1;
         let patience = outlet.now + ue.settings.t311;
         self.enter_phase(index, Phase::Searching, patience);
+        self.tell_service(index, None, outlet);
     }
 
     pub(super) fn deregister(&mut self, index: usize, outlet: &mut Outlet) {

@@ -26,12 +26,14 @@ pub(super) struct Jamming {
 }
 
 /// What an eNB and a UE both are.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Radio {
     pub port: Port,
     pub node: NodeId,
     pub rig: Rig,
     pub exposure: Exposure,
+    /// If not, no path leads to it or from it.
+    pub is_on: bool,
 }
 
 /// By interferer: the mW that reach a radio.

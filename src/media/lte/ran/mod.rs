@@ -15,6 +15,7 @@ mod status;
 mod ue;
 mod uplink;
 
+use std::any::Any;
 use std::sync::Arc;
 
 use super::backhaul::{PipeId, Pipes};
@@ -26,7 +27,7 @@ use crate::engine::{Agenda, NodeId, Span, Time};
 use crate::media::{Medium, NetworkModel, Notice, Offer, Outlet, Port, Room, Site};
 use crate::radio::{Layout, Position};
 use crate::wire::Packet;
-use cell::Cell;
+use cell::{Cell, noise_per_block};
 use ether::{Ether, Exposure, Radio};
 use harq::Air;
 pub(super) use status::goodput_alone;
@@ -61,7 +62,7 @@ struct Operator {
 
 pub(super) struct Ran {
     ether: Ether,
-    /// Whether something has been put in another place since the links were worked out.
+    /// Whether a radio has been put in another place, or changed, since the links were worked out.
     has_jumped: bool,
     operators: Vec<Operator>,
     ports: Vec<Attachment>,
@@ -118,8 +119,8 @@ impl Ran {
             (self.operators.len(), self.ports.len(), self.cells.len());
         for (member, role) in model.roles.iter().enumerate() {
             let (port, rig) = (self.ports.len(), model.rigs()[member].clone());
-            let radio =
-                Radio { port, node: site.members[member].node, rig, exposure: Exposure::default() };
+            let node = site.members[member].node;
+            let radio = Radio { port, node, rig, exposure: Exposure::default(), is_on: true };
             let device = match role {
                 Role::Gateway => Device::Gateway,
                 Role::Enb(settings) => {
@@ -264,6 +265,43 @@ impl Medium for Ran {
 
     fn is_ready(&self) -> bool {
         self.awaited == 0
+    }
+
+    fn reconfigure(&mut self, model: &dyn NetworkModel, first_port: Port, now: Time) {
+        let model: &Network = (model as &dyn Any).downcast_ref().expect("a network keeps its type");
+        for ((port, role), rig) in (first_port..).zip(&model.roles).zip(model.rigs()) {
+            let Attachment { network, device, .. } = self.ports[port];
+            match (device, role) {
+                (Device::Enb(cell), Role::Enb(settings)) => {
+                    let place = cell - self.operators[network].cells.start;
+                    self.cells[cell].reconfigure(settings, rig, place);
+                }
+                (Device::Ue(ue), Role::Ue(settings)) => {
+                    let ue = &mut self.ues[ue];
+                    (ue.settings, ue.radio.rig) = (settings.clone(), rig.clone());
+                    ue.noise = noise_per_block(settings.noise_figure);
+                }
+                _ => {}
+            }
+        }
+        self.has_jumped = true;
+        self.measure_paths(now);
+        self.ues.iter_mut().for_each(|ue| ue.update_zone(&self.cells[ue.cell]));
+    }
+
+    fn set_powered(&mut self, port: Port, is_powered: bool) {
+        match self.ports[port].device {
+            Device::Gateway => return,
+            Device::Enb(cell) => self.cells[cell].radio.is_on = is_powered,
+            Device::Ue(ue) => self.ues[ue].radio.is_on = is_powered,
+        }
+        self.has_jumped = true;
+        let cells = &self.cells;
+        for ue in self.ues.iter_mut().filter(|ue| ue.is_awaited) {
+            let mut own = self.operators[ue.network].cells.clone();
+            ue.is_awaited = ue.radio.is_on && own.any(|cell| cells[cell].radio.is_on);
+            self.awaited -= usize::from(!ue.is_awaited);
+        }
     }
 
     fn relocate(&mut self, nodes: &[NodeId], position: Position) {

@@ -144,6 +144,7 @@ impl Air {
         let is_shunned =
             |ap| self.stations[id].client().is_some_and(|client| client.shuns(ap, outlet.now));
         let aps = self.sets[self.places[id].set].aps.iter().copied();
+        let aps = aps.filter(|&ap| self.reach.is_on(self.stations[ap].radio));
         let candidates = aps.filter(|&ap| !is_shunned(ap)).map(|other| (other, power(other)));
         let best =
             candidates.filter(|&(_, power)| power > least).max_by(|a, b| a.1.total_cmp(&b.1));

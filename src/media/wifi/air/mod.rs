@@ -1,12 +1,14 @@
 //! The space that all Wi-Fi radios share. It carries each transmission to those in reach.
 
 mod association;
+mod changes;
 mod directory;
 mod distribution;
 mod reach;
 mod reception;
 mod status;
 
+use std::any::Any;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
@@ -15,7 +17,7 @@ use super::mac::{Client, Radio, RadioId, Role, ScanList, Station, StationId};
 use super::network::Network;
 use super::phy::Spectrum;
 use crate::engine::{Agenda, Arena, NodeId, Random, Span, Time, typed_index};
-use crate::media::{Medium, Offer, Outlet, Port, RadioStatus, Room, Site};
+use crate::media::{Medium, NetworkModel, Offer, Outlet, Port, RadioStatus, Room, Site};
 use crate::radio::{Layout, Position, Rig, Space};
 use crate::wire::Packet;
 use directory::Directory;
@@ -98,8 +100,7 @@ impl Air {
     pub fn add_network(&mut self, network: &Network, site: &Site<'_>) -> Port {
         let first = self.stations.len();
         let id_of = |member: usize| StationId::from(first + member);
-        let spectra = network.members.iter().map(|member| member.channel.whole);
-        let Some(spectrum) = spectra.reduce(Spectrum::hull) else {
+        let Some(spectrum) = spectrum_of(network) else {
             return first;
         };
         let set = self.sets.push(ServiceSet {
@@ -110,11 +111,7 @@ impl Air {
             directory: Directory::new(site.members, id_of),
             airtime: Span::ZERO,
         });
-        let mut by_channel: BTreeMap<u8, Vec<StationId>> = BTreeMap::new();
-        for &ap in &network.aps {
-            by_channel.entry(network.members[ap].channel.number).or_default().push(id_of(ap));
-        }
-        let scan_list: ScanList = by_channel.into_values().collect();
+        let scan_list = scan_list(network, first);
 
         for (member, settings) in network.members.iter().enumerate() {
             let id = id_of(member);
@@ -198,6 +195,20 @@ impl Air {
     }
 }
 
+/// `None` if it has no members.
+fn spectrum_of(network: &Network) -> Option<Spectrum> {
+    network.members.iter().map(|member| member.channel.whole).reduce(Spectrum::hull)
+}
+
+fn scan_list(network: &Network, first_port: Port) -> ScanList {
+    let mut by_channel: BTreeMap<u8, Vec<StationId>> = BTreeMap::new();
+    for &ap in &network.aps {
+        let number = network.members[ap].channel.number;
+        by_channel.entry(number).or_default().push((first_port + ap).into());
+    }
+    by_channel.into_values().collect()
+}
+
 impl Medium for Air {
     fn send(&mut self, port: Port, packet: Packet, outlet: &mut Outlet) {
         self.now = outlet.now;
@@ -249,6 +260,16 @@ impl Medium for Air {
 
     fn is_ready(&self) -> bool {
         self.expected_to_join.iter().all(|&id| self.stations[id].own_ap().is_some())
+    }
+
+    fn reconfigure(&mut self, model: &dyn NetworkModel, first_port: Port, now: Time) {
+        self.now = now;
+        let network = (model as &dyn Any).downcast_ref().expect("a network keeps its type");
+        self.take_settings(network, first_port);
+    }
+
+    fn set_powered(&mut self, port: Port, is_powered: bool) {
+        self.switch(port.into(), is_powered);
     }
 
     fn relocate(&mut self, nodes: &[NodeId], position: Position) {

@@ -60,6 +60,7 @@ struct Ear {
     /// All that it may listen on, and what it does.
     band: Spectrum,
     tuned: Spectrum,
+    is_on: bool,
 }
 
 /// The radios that may notice one source.
@@ -120,17 +121,49 @@ impl Reach {
     }
 
     /// In the order of their indices.
-    pub fn add_radio(&mut self, End { node, rig, settings: own }: End<'_>, band: Spectrum) {
-        self.neighbourhood.add(node);
+    pub fn add_radio(&mut self, end: End<'_>, band: Spectrum) {
+        self.neighbourhood.add(end.node);
+        let (node, tuned) = (end.node, end.settings.channel.whole);
+        let antenna = self.allow_for(end);
+        self.ears.push(Ear { node, antenna, band, tuned, is_on: true });
+        self.audiences.push(Audience::default());
+    }
+
+    /// Takes all radios again, in the same order.
+    pub fn on_reconfigured<'a>(
+        &mut self,
+        radios: impl Iterator<Item = (End<'a>, Spectrum)>,
+        now: Time,
+    ) {
+        self.antennas.clear();
+        (self.noticeable_mw, self.best_gain_dbi) = (f64::INFINITY, f64::NEG_INFINITY);
+        for (id, (end, band)) in self.ears.ids().zip(radios) {
+            self.ears[id] = Ear { antenna: self.allow_for(end), band, ..self.ears[id] };
+        }
+        for audience in &mut self.audiences {
+            (audience.drawn_up, audience.ranges) = (None, None);
+        }
+        // One that was on nobody's channel may be on one now.
+        (0..self.interferers).for_each(|index| self.bursts.book_by(index, now + LONGEST_PIECE));
+    }
+
+    pub fn switch(&mut self, radio: RadioId, is_on: bool) {
+        self.ears[radio].is_on = is_on;
+    }
+
+    pub fn is_on(&self, radio: RadioId) -> bool {
+        self.ears[radio].is_on
+    }
+
+    /// Widens the bounds that hold for all radios. Returns the place of its antenna.
+    fn allow_for(&mut self, End { rig, settings: own, .. }: End<'_>) -> u32 {
         if self.antennas.last() != Some(&rig.antenna) {
             self.antennas.push(rig.antenna);
         }
-        let antenna = self.antennas.len() as u32 - 1;
-        self.ears.push(Ear { node, antenna, band, tuned: own.channel.whole });
-        self.audiences.push(Audience::default());
         let least_mw = own.sensitivity.preamble_mw.min(own.sensitivity.energy_mw / FAINT_TO_BUSY);
         self.noticeable_mw = self.noticeable_mw.min(least_mw).max(NEGLIGIBLE_MW);
         self.best_gain_dbi = self.best_gain_dbi.max(rig.antenna.peak_dbi);
+        self.antennas.len() as u32 - 1
     }
 
     pub fn on_tuned(&mut self, radio: RadioId, tuned: Spectrum) {
@@ -153,6 +186,9 @@ impl Reach {
 
 impl Air {
     pub(super) fn radiate(&mut self, sender: RadioId, frame: Frame, outlet: &mut Outlet) {
+        if !self.reach.is_on(sender) {
+            return;
+        }
         let channel = self.radios[sender].channel();
         let spectrum = match frame.mode.format {
             Format::Dsss => channel.primary.widened(1),
@@ -286,7 +322,8 @@ impl Air {
         let mut original = None;
         for path in &mut audience.paths {
             let receiver = path.receiver;
-            if self.reach.ears[receiver].tuned.overlap(spectrum) == 0 {
+            let Ear { tuned, is_on, .. } = self.reach.ears[receiver];
+            if tuned.overlap(spectrum) == 0 || !is_on {
                 continue;
             }
             if path.until <= now {

@@ -115,6 +115,10 @@ impl Client {
         }
     }
 
+    pub fn reconfigure(&mut self, channels: ScanList, settings: &InterfaceSettings) {
+        (self.channels, self.scan, self.patience) = (channels, settings.scan, settings.patience());
+    }
+
     pub fn ap(&self) -> Option<StationId> {
         match self.state {
             State::Associated { ap } => Some(ap),

@@ -126,6 +126,7 @@ impl Station {
             self.management.push(Management::AddBaRequest(tid), to);
         }
 
+        peer.has_new_ladder = false;
         let choice = peer.rate_control.choose(peer.failures, outlet.now, &mut self.rate_draws);
         let mode = settings.transceiver.narrowed(peer.terms.ladder[choice.step].mode, width);
         let is_protected = to == Target::Everyone(self.network)
@@ -236,7 +237,7 @@ impl Station {
             // A missing CTS says nothing about the data rate.
             peer.failures =
                 if is_over { 0 } else { peer.failures + u32::from(outcome == Outcome::NoAnswer) };
-            if outcome != Outcome::Sent {
+            if outcome != Outcome::Sent && !peer.has_new_ladder {
                 peer.rate_control.on_result(&Feedback {
                     step: plan.step,
                     sent: tally.sent,

@@ -18,6 +18,8 @@ pub(super) struct Peer {
     pub implied_destination: Option<MacAddr>,
     pub terms: Terms,
     pub rate_control: Box<dyn RateControl>,
+    /// The rate control has replaced the one that chose for the latest exchange.
+    pub has_new_ladder: bool,
     /// Data frames in a row that went unanswered.
     pub failures: u32,
     pub silence: Option<Silence>,
@@ -56,6 +58,7 @@ impl Peer {
             typical_rate: terms.top_mode().bit_rate().bits_per_second(),
             terms,
             rate_control,
+            has_new_ladder: false,
             failures: 0,
             silence: None,
             latest_mode: None,
@@ -76,6 +79,18 @@ impl Peer {
             flow.restart();
             flow.queue.reconfigure(&self.queue, drain);
         }
+    }
+
+    /// Keeps its packets, its agreements and its sequence numbers.
+    pub fn renew(&mut self, terms: Terms, rate_control: Box<dyn RateControl>) {
+        (self.terms, self.rate_control) = (terms, rate_control);
+        (self.has_new_ladder, self.latest_mode, self.failures) = (true, None, 0);
+    }
+
+    pub fn set_queue(&mut self, queue: QueueSettings) {
+        let drain = self.drain();
+        self.queue = queue;
+        self.flows.iter_mut().flatten().for_each(|flow| flow.queue.reconfigure(&queue, drain));
     }
 
     fn drain(&self) -> Drain {

@@ -125,6 +125,17 @@ impl Radio {
         self.receiver.tune(channel);
     }
 
+    /// A turn that is under way goes on, unless the channel changes. Its MPDUs are then sent again.
+    pub fn reconfigure(&mut self, settings: &InterfaceSettings, channel: Channel, now: Time) {
+        self.listen(now);
+        if channel != self.channel() {
+            self.break_off(now);
+            self.tune(channel, now);
+        }
+        self.receiver.reconfigure(settings.sensitivity, settings.transceiver);
+        self.access.reconfigure(settings);
+    }
+
     /// Neither sends nor receives for a while.
     pub fn pause(&mut self, period: Range<Time>) {
         self.listen(period.start);

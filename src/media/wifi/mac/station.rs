@@ -183,6 +183,28 @@ impl Station {
         Category::ALL.into_iter().for_each(|category| self.review_backlog(place, category));
     }
 
+    pub fn reconfigure(&mut self, settings: InterfaceSettings) {
+        self.settings = settings;
+        self.peers.iter_mut().flatten().for_each(|peer| peer.set_queue(settings.queue));
+    }
+
+    /// The stations that it has met, and not forgotten.
+    pub fn acquaintances(&self) -> impl Iterator<Item = StationId> {
+        self.peers.iter().flatten().filter_map(|peer| match peer.target {
+            Target::Station(id) => Some(id),
+            Target::Everyone(_) => None,
+        })
+    }
+
+    /// As [`Self::meet`], after the settings of either have changed, but nothing is sent twice.
+    pub fn renew_terms(&mut self, other: &Station, sinr: f64) {
+        let terms = Terms::between(&self.settings, &other.settings);
+        let control = self.settings.rate_control.start(&terms.ladder, sinr);
+        if let Some(peer) = self.peer(Target::Station(other.id)) {
+            peer.renew(terms, control);
+        }
+    }
+
     /// Drops all that waits for another member.
     pub fn forget(&mut self, other: StationId, outlet: &mut Outlet) {
         let place = self.place_of(Target::Station(other));

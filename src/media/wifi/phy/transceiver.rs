@@ -14,7 +14,7 @@ pub(in super::super) enum Coding {
     Ldpc,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(in super::super) struct Transceiver {
     pub standard: Standard,
     pub band: Band,

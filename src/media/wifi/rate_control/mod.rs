@@ -70,12 +70,18 @@ pub(super) struct Algorithm {
     start: fn(&[Step], usize) -> Box<dyn RateControl>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Policy {
     /// Minstrel-HT if both radios have 802.11n or later, and else Minstrel.
     Default,
     Pinned(Pin),
     Adaptive(Algorithm),
+}
+
+impl PartialEq for Algorithm {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
 }
 
 impl Choice {

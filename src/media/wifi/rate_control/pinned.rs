@@ -4,7 +4,7 @@ use super::{Choice, RateControl};
 use crate::engine::{Random, Time};
 use crate::media::wifi::phy::{Mode, Transceiver};
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(in super::super) enum Pin {
     /// Of 802.11a, b or g, in units of 500 kbit/s.
     Rate(u8),

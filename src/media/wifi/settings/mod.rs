@@ -184,6 +184,12 @@ impl InterfaceSettings {
         Self::read(&mut Section::new(&empty).unwrap(), &[], basics, channel_for).unwrap()
     }
 
+    /// Whether the two agree in the rates and sizes that they may send in.
+    pub fn has_terms_of(&self, other: &Self) -> bool {
+        let terms = |own: &Self| (own.transceiver, own.rate_control, own.max_ampdu, own.max_amsdu);
+        terms(self) == terms(other)
+    }
+
     /// How long a station and its AP bear each other's silence.
     pub fn patience(&self) -> Span {
         BEACON_INTERVAL * self.missed_beacons

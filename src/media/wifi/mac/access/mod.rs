@@ -90,6 +90,16 @@ impl Access {
         }
     }
 
+    /// A backoff that is being counted keeps its slots.
+    pub fn reconfigure(&mut self, settings: &InterfaceSettings) {
+        self.retry_limit = settings.retry_limit;
+        for (backoff, contention) in self.backoffs.iter_mut().zip(settings.edca) {
+            backoff.space = settings.timing.sifs + settings.timing.slot * contention.aifsn;
+            (backoff.cw_min, backoff.cw_max) = (contention.cw_min, contention.cw_max);
+            backoff.cw = backoff.cw.clamp(contention.cw_min, contention.cw_max);
+        }
+    }
+
     fn reserved_until(&self) -> Time {
         self.unconfirmed_nav.map_or(self.nav_until, |nav| nav.lapses.max(self.nav_until))
     }

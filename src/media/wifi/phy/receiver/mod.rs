@@ -150,6 +150,10 @@ impl<P: Ppdu> Receiver<P> {
         self.channel = channel;
     }
 
+    pub fn reconfigure(&mut self, sensitivity: Sensitivity, transceiver: Transceiver) {
+        (self.sensitivity, self.transceiver) = (sensitivity, transceiver);
+    }
+
     /// Takes a signal that starts no earlier than the latest [`Self::poll`].
     pub fn announce(&mut self, signal: Signal<P>) {
         let later =
