@@ -117,10 +117,7 @@ impl Flow {
     pub fn replan(&mut self, plan: FlowPlan, now: Time) -> Time {
         let size = plan.pattern.payload_length();
         self.sizes = size.min(*self.sizes.start())..=size.max(*self.sizes.end());
-        if self.is_over(now) || !matches!(self.plan.pattern, Pattern::Udp { spells: Some(_), .. }) {
-            self.spell = Time::ZERO..Time::ZERO;
-        }
-        (self.plan, self.rate_carry) = (plan, 0);
+        (self.plan, self.spell, self.rate_carry) = (plan, Time::ZERO..Time::ZERO, 0);
         let interval = self.plan.pattern.interval(&mut 0).unwrap_or_default();
         let in_pace = self.latest_packet.map(|latest| latest + interval);
         in_pace.filter(|&time| time >= now).unwrap_or(now + self.plan.stagger)

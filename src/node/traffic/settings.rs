@@ -17,6 +17,8 @@ const HTTP_PORT: u16 = 80;
 /// Far more than a run can simulate, and few enough that its time still advances.
 const MOST_PACKETS_PER_SECOND: u64 = 100_000_000;
 const SHORTEST_INTERVAL: Span = Span::micros(1);
+/// Each is drawn, so with more a run would stand still.
+const MOST_SPELLS_PER_PACKET: u32 = 10_000;
 /// UDP's header, and ICMP's.
 const TRANSPORT_HEADER: usize = 8;
 const TYPES: [&str; 5] = ["udp", "ping", "echo", "tcp", "http"];
@@ -148,6 +150,11 @@ fn read_udp(section: &mut Section<'_>, ip_header: usize) -> Result<Pattern, Prob
             ("arrivals", "`arrivals` needs a rate other than \"max\"")
         }
         (_, Some(on), _) if on < SHORTEST_INTERVAL => ("on", "a spell is at least 1 us"),
+        (Pace::Constant(rate), Some(on), _)
+            if rate.time_for(size, &mut 0) > on * MOST_SPELLS_PER_PACKET =>
+        {
+            ("on", "at this rate, one packet would take more than 10,000 such spells")
+        }
         (_, Some(_), None) => ("on", "`on` needs `off`"),
         (_, None, Some(_)) => ("off", "`off` needs `on`"),
         (_, None, None) if spells.is_some() => ("spells", "`spells` needs `on` and `off`"),

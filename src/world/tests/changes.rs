@@ -224,6 +224,8 @@ fn traffic_changes_its_rate_and_size_and_pauses() {
         run.bench.run(Span::millis(1));
     }
     assert_eq!(run.report().flows[0].sent_packets - before, 100);
+    let endless = run.set("traffic.load.rate=1bps traffic.load.on=1us traffic.load.off=1us");
+    assert!(endless.unwrap_err().message.contains("10,000 such spells"));
     run.set("traffic.load.rate=max traffic.1.size=958").unwrap();
     assert_near(run.goodput(1), 9.58, 0.002);
     run.set("traffic.load.up=false").unwrap();
