@@ -7,6 +7,7 @@ cd "$(dirname "$0")/.."
 helpers/install.sh gcc libc6-dev iputils-ping iperf3 iproute2 ethtool util-linux mount hostname iptables \
   traceroute iputils-tracepath curl busybox-static
 helpers/install.sh systemd
+helpers/install.sh passt libcap2-bin python3 python3-jsonschema dpkg-dev man-db
 helpers/guest.sh target/guest
 
 runner=()
@@ -14,3 +15,4 @@ if [ "$(id -u)" -ne 0 ]; then
   runner=(--config 'target."cfg(all())".runner = "sudo --preserve-env"')
 fi
 cargo "${runner[@]}" test --locked --no-fail-fast -- --include-ignored "$@"
+cargo "${runner[@]}" test --locked --example network_test -- "$@"

@@ -7,4 +7,7 @@ pub enum Error {
     /// The scenario could not be read, or is wrong. The text names the place and the cause.
     #[error("{0}")]
     Scenario(String),
+    /// A [`Network`](crate::Network) could not be started, or could not do what was asked.
+    #[error("{0}")]
+    Network(String),
 }

@@ -1,7 +1,7 @@
 //! Real Linux hosts on simulated Wi-Fi and wired networks, locked to the wall clock.
 //!
-//! The `airtap` command runs scenarios in real time. This library reads them and runs them in
-//! simulated time:
+//! The `airtap` command runs scenarios in real time. So does this library, as a [`Network`] for
+//! integration tests, and it also runs them in simulated time:
 //!
 //! ```
 //! let scenario = airtap::Scenario::parse(r#"
@@ -24,6 +24,7 @@ mod error;
 #[allow(unsafe_code)]
 mod host;
 mod media;
+mod network;
 mod node;
 mod observe;
 mod queue;
@@ -37,9 +38,12 @@ mod world;
 #[doc(hidden)]
 pub use cli::main as command_line;
 pub use error::Error;
+pub use network::Network;
 pub use observe::{
     Delays, FlowDrops, FlowReport, Frames, InterfaceReport, IpFlowReport, LteLinkReport, LteReport,
     Percentiles, RadioReport, RealTime, Report, Verdict,
 };
 pub use scenario::Scenario;
 pub use simulation::Simulation;
+
+host::child::divert_to!(cli::child::main);

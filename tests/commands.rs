@@ -37,8 +37,8 @@ fn every_example_passes_its_check_and_runs_in_simulated_time() {
     let examples: Vec<_> =
         fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/examples")).unwrap().collect();
     assert!(examples.len() >= 4);
-    for name in examples.into_iter().map(|entry| entry.unwrap().file_name().into_string().unwrap())
-    {
+    let names = examples.into_iter().map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    for name in names.filter(|name| name.ends_with(".toml")) {
         for line in [format!("check examples/{name}"), format!("sim examples/{name} --duration 6s")]
         {
             let ran = airtap(&line);

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// The model ends with `simulation`, its public face; `host` and what follows is the edge.
-const LAYERS: [&str; 15] = [
+const LAYERS: [&str; 16] = [
     "error",
     "engine",
     "wire",
@@ -19,6 +19,7 @@ const LAYERS: [&str; 15] = [
     "host",
     "realtime",
     "control",
+    "network",
     "cli",
 ];
 /// What `lib.rs` exports, by the layer that it comes from.

@@ -43,12 +43,16 @@ pub(super) fn main() -> Outcome {
 
 fn check_programs() -> Result<(), Failure> {
     let path = env::var_os("PATH").unwrap_or_default();
-    for (program, package) in [("ping", "iputils-ping"), ("iperf3", "iperf3")] {
+    for (program, package, user) in [
+        ("ping", "iputils-ping", "the examples use"),
+        ("iperf3", "iperf3", "the examples use"),
+        ("passt", "passt", "`airtap shell` and `uplink` need"),
+    ] {
         if !env::split_paths(&path).any(|folder| folder.join(program).is_file()) {
             say(
                 Finding::Note,
                 &format!(
-                    "the examples use {program}, which is not installed; on Debian:\n  sudo apt install {package}"
+                    "{user} {program}, which is not installed; on Debian:\n  sudo apt install {package}"
                 ),
             )?;
         }

@@ -1,6 +1,6 @@
 //! `airtap exec`: enters a host, and becomes the command.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::io::ErrorKind;
 use std::os::unix::process::CommandExt;
 use std::process::Command;
@@ -29,11 +29,17 @@ pub(super) fn main(Arguments { instance, node, command }: &Arguments) -> Outcome
     host::enter(&running.hosts_path(), host)?;
 
     // With these, airtap's commands find this network from inside it too.
-    let error = Command::new(&command[0])
-        .args(&command[1..])
-        .env(RUNTIME_FOLDER_VARIABLE, folder.path())
-        .env(options::NAME_VARIABLE, &running.name)
-        .exec();
+    let environment = [
+        (RUNTIME_FOLDER_VARIABLE, folder.path().as_os_str()),
+        (options::NAME_VARIABLE, running.name.as_ref()),
+    ];
+    Ok(become_command(command, &environment))
+}
+
+/// Returns only if it cannot, with the status that a shell would give.
+pub(super) fn become_command(command: &[OsString], environment: &[(&str, &OsStr)]) -> u8 {
+    let error =
+        Command::new(&command[0]).args(&command[1..]).envs(environment.iter().copied()).exec();
     output::tell(format_args!("error: cannot run {}: {error}", command[0].display()));
-    Ok(if error.kind() == ErrorKind::NotFound { status::NOT_FOUND } else { status::CANNOT_EXECUTE })
+    if error.kind() == ErrorKind::NotFound { status::NOT_FOUND } else { status::CANNOT_EXECUTE }
 }

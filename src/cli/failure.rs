@@ -35,8 +35,10 @@ impl Failure {
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        let Error::Scenario(message) = error;
-        Self::usage(message)
+        match error {
+            Error::Scenario(message) => Self::usage(message),
+            Error::Network(message) => Self::failed(message),
+        }
     }
 }
 

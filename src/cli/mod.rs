@@ -2,16 +2,20 @@
 
 mod change;
 mod check;
+pub(crate) mod child;
 mod demo;
 mod doctor;
 mod exec;
 mod failure;
+mod generate;
 mod log;
 mod map;
 mod options;
 mod output;
+mod profiles;
 mod run;
 mod service;
+mod shell;
 mod sim;
 mod status;
 mod stop;
@@ -36,6 +40,10 @@ struct Arguments {
 enum Command {
     /// Measure between two real hosts over simulated Wi-Fi; needs no file and no other program
     Demo,
+    /// Run a shell or a command as if this machine were on another network
+    Shell(shell::Arguments),
+    /// Print a built-in profile, as the start of a scenario of your own
+    Init(profiles::Choice),
     /// Run a scenario in real time
     Run(run::Arguments),
     /// Run a command on a host of a running network
@@ -56,6 +64,9 @@ enum Command {
     Map(map::Arguments),
     /// Say what this machine allows, and how to get what it lacks
     Doctor,
+    /// Make shell completions, man pages, or the JSON Schema of scenarios
+    #[command(subcommand)]
+    Generate(generate::What),
     /// The daemon's own helper, which ends the programs left on its hosts
     #[command(hide = true)]
     Reap { namespaces: Vec<RawFd> },
@@ -76,7 +87,7 @@ pub fn main() -> ExitCode {
             .into();
         }
     };
-    let runs_a_command = matches!(&command, Command::Exec(_))
+    let runs_a_command = matches!(&command, Command::Exec(_) | Command::Shell(_))
         || matches!(&command, Command::Run(run) if run.on.is_some());
     let status = dispatch(command).unwrap_or_else(|Failure { status, message }| {
         output::tell(format_args!("error: {message}"));
@@ -88,6 +99,8 @@ pub fn main() -> ExitCode {
 fn dispatch(command: Command) -> Outcome {
     match command {
         Command::Demo => demo::main(),
+        Command::Shell(arguments) => shell::main(&arguments),
+        Command::Init(choice) => profiles::init(&choice),
         Command::Run(arguments) => run::main(arguments),
         Command::Exec(arguments) => exec::main(&arguments),
         Command::Status(arguments) => status::main(&arguments),
@@ -98,6 +111,7 @@ fn dispatch(command: Command) -> Outcome {
         Command::Check(file) => check::main(&file),
         Command::Map(arguments) => map::main(arguments),
         Command::Doctor => doctor::main(),
+        Command::Generate(what) => generate::main(&what),
         Command::Reap { namespaces } => {
             Ok(host::reap(&namespaces).step("end the hosts' programs").map(|()| exit::DONE)?)
         }
@@ -109,9 +123,9 @@ fn asks_for_a_command() -> bool {
     let words: Vec<_> = std::env::args_os().skip(1).collect();
     let is_on =
         |word: &std::ffi::OsString| word == "--on" || word.as_encoded_bytes().starts_with(b"--on=");
-    words
-        .first()
-        .is_some_and(|first| first == "exec" || (first == "run" && words.iter().any(is_on)))
+    words.first().is_some_and(|first| {
+        first == "exec" || first == "shell" || (first == "run" && words.iter().any(is_on))
+    })
 }
 
 /// This very program, even if its file has been replaced since it started.

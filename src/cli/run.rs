@@ -50,6 +50,9 @@ pub(super) struct Arguments {
     command: Vec<OsString>,
     #[command(flatten)]
     service: service::Arguments,
+    /// The library has started it, and ends it.
+    #[arg(skip)]
+    pub is_child: bool,
 }
 
 /// A run for which nothing has been built yet, but all has been checked.
@@ -67,6 +70,20 @@ struct Prepared {
 }
 
 pub(super) fn main(arguments: Arguments) -> Outcome {
+    start(arguments, None)
+}
+
+/// For a scenario that is in no file: the `words` that follow the file in `airtap run`.
+pub(super) fn parse(words: impl IntoIterator<Item = OsString>) -> Result<Arguments, Failure> {
+    use clap::{Args, FromArgMatches};
+    Arguments::augment_args(clap::Command::new("airtap"))
+        .try_get_matches_from(["run".into(), "-".into()].into_iter().chain(words))
+        .and_then(|matches| Arguments::from_arg_matches(&matches))
+        .map_err(|error| Failure::usage(error.to_string()))
+}
+
+/// With no `scenario`, it reads the file.
+pub(super) fn start(arguments: Arguments, scenario: Option<Scenario>) -> Outcome {
     arguments.service.log.choose_format();
     let passed_sockets = systemd::take_sockets()?;
     if arguments.experiment.reports_to_standard_output()
@@ -76,7 +93,7 @@ pub(super) fn main(arguments: Arguments) -> Outcome {
             "`--report -` needs standard output to itself; with --on or --detach, name a file",
         ));
     }
-    let scenario = arguments.experiment.load()?;
+    let scenario = scenario.map_or_else(|| arguments.experiment.load(), Ok)?;
     scenario.check_for_real_time()?;
     let inherited = Inherited::claim(&scenario.plan)?;
     let name = arguments.instance_name()?;
@@ -139,10 +156,9 @@ impl Arguments {
 
     fn options(&self, scenario: &Scenario) -> Options {
         // A command is not cut short by the duration that the file has for `sim`.
-        let duration = scenario
-            .plan
-            .duration
-            .filter(|_| self.on.is_none() || self.experiment.duration.is_some());
+        let duration = scenario.plan.duration.filter(|_| {
+            (self.on.is_none() && !self.is_child) || self.experiment.duration.is_some()
+        });
         Options { timing: self.timing, max_lateness: self.max_lateness, duration }
     }
 }
@@ -155,7 +171,7 @@ async fn run(prepared: Prepared, arguments: &Arguments) -> Outcome {
     warnings.iter().for_each(|warning| output::tell(format_args!("warning: {warning}")));
     host::publish(&hosts, &scenario.plan.topology, &instance.hosts_path())
         .step("publish the hosts")?;
-    let mut reap = own_program();
+    let mut reap = if arguments.is_child { host::child::command() } else { own_program() };
     reap.arg("reap");
     let reaper = Reaper::start(reap, &hosts).step("start the process that cleans up")?;
     let mut plane =
@@ -170,6 +186,8 @@ async fn run(prepared: Prepared, arguments: &Arguments) -> Outcome {
     if was_ready {
         if let Some(command) = command {
             supervisor.spawn(command).step("start the command")?;
+        } else if arguments.is_child {
+            output::print("ready")?;
         } else {
             let ending = if detached.is_some() { "`airtap stop`" } else { "Ctrl-C" };
             output::tell(format_args!(

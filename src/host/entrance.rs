@@ -7,8 +7,11 @@ use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::fs::{FileTypeExt, MetadataExt, symlink};
 use std::path::Path;
 
+use nix::errno::Errno;
+use nix::fcntl::{OFlag, open};
 use nix::mount::{MsFlags, mount};
 use nix::sched::{CloneFlags, setns, unshare};
+use nix::sys::stat::Mode;
 use nix::unistd::sethostname;
 
 use super::{HostError, Hosts, Step, names};
@@ -17,15 +20,17 @@ use crate::node::Topology;
 const NONE: Option<&str> = None;
 
 pub(crate) fn publish(hosts: &Hosts, topology: &Topology, folder: &Path) -> io::Result<()> {
-    let (pid, nsswitch) =
-        (std::process::id(), fs::read_to_string("/etc/nsswitch.conf").unwrap_or_default());
+    let pid = std::process::id();
+    let of_machine = ["/etc/nsswitch.conf", "/etc/resolv.conf"]
+        .map(|path| fs::read_to_string(path).unwrap_or_default());
     fs::create_dir(folder)?;
     for (node, namespace) in &hosts.stacks {
         let folder = folder.join(&topology.nodes[*node].name);
         fs::create_dir(&folder)?;
         symlink(format!("/proc/{pid}/fd/{}", namespace.as_fd().as_raw_fd()), folder.join("net"))?;
         symlink(format!("/proc/{pid}/ns/user"), folder.join("user"))?;
-        for (name, text) in names::FILES.iter().zip(names::files(topology, *node, &nsswitch)) {
+        let texts = names::files(topology, *node, hosts.is_own(*node), &of_machine);
+        for (name, text) in names::FILES.iter().zip(texts) {
             fs::write(folder.join(name), text)?;
             // A command that gives up root must still resolve names, whatever the umask.
             fs::set_permissions(
@@ -45,8 +50,8 @@ pub(crate) fn published_hosts(folder: &Path) -> io::Result<Vec<String>> {
     Ok(names)
 }
 
-/// Moves this process, which must have one thread, into a published host.
-pub(crate) fn enter(folder: &Path, host: &str) -> Result<(), HostError> {
+/// Moves this process, which must have one thread, into the network of a published host.
+pub(crate) fn enter_network(folder: &Path, host: &str) -> Result<(), HostError> {
     let folder = folder.join(host);
     let open =
         |name| File::open(folder.join(name)).step(format_args!("open the namespaces of {host}"));
@@ -63,7 +68,13 @@ pub(crate) fn enter(folder: &Path, host: &str) -> Result<(), HostError> {
     if identity(user.metadata())? != identity(fs::metadata("/proc/self/ns/user"))? {
         setns(user, CloneFlags::CLONE_NEWUSER).step("enter the daemon's user namespace")?;
     }
-    setns(network, CloneFlags::CLONE_NEWNET).step(format_args!("enter the network of {host}"))?;
+    setns(network, CloneFlags::CLONE_NEWNET).step(format_args!("enter the network of {host}"))
+}
+
+/// As [`enter_network`], and gives the process the host's name and files too.
+pub(crate) fn enter(folder: &Path, host: &str) -> Result<(), HostError> {
+    enter_network(folder, host)?;
+    let folder = folder.join(host);
 
     // From here on, mounts and the host name are this process's own.
     unshare(CloneFlags::CLONE_NEWNS | CloneFlags::CLONE_NEWUTS).step("make a mount namespace")?;
@@ -71,11 +82,10 @@ pub(crate) fn enter(folder: &Path, host: &str) -> Result<(), HostError> {
         .step("make mounts private")?;
     sethostname(host).step("set the host name")?;
     for name in names::FILES {
-        let target = Path::new("/etc").join(name);
-        // The other two only correct what their machine's version would do.
-        if name == "hosts" || target.exists() {
-            mount(Some(&folder.join(name)), &target, NONE, MsFlags::MS_BIND, NONE)
-                .step(format_args!("mount over /etc/{name}"))?;
+        match cover(&Path::new("/etc").join(name), &folder.join(name)) {
+            // The others only correct what their machine's version would do.
+            Err(Errno::ENOENT) if name != "hosts" => {}
+            covered => covered.step(format_args!("mount over /etc/{name}"))?,
         }
     }
     // Hides nscd, if there is one, and shows the host's devices in /sys, unless a container
@@ -89,4 +99,12 @@ pub(crate) fn enter(folder: &Path, host: &str) -> Result<(), HostError> {
         NONE,
     );
     Ok(())
+}
+
+/// A symbolic link is covered itself: what it points to may be missing, or be replaced, as
+/// systemd-resolved does with its file, which would undo a mount on it.
+fn cover(target: &Path, source: &Path) -> nix::Result<()> {
+    let target = open(target, OFlag::O_PATH | OFlag::O_NOFOLLOW | OFlag::O_CLOEXEC, Mode::empty())?;
+    let target = format!("/proc/self/fd/{}", target.as_raw_fd());
+    mount(Some(source), target.as_str(), NONE, MsFlags::MS_BIND, NONE)
 }

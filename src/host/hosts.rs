@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use tokio::sync::Notify;
 
 use super::adapter::Line;
-use super::attach::{Inherited, Shared, Slot, socket};
+use super::attach::{Inherited, Shared, Slot, socket, uplink::Uplink};
 use super::keeper::Keeper;
 use super::namespace::Namespace;
 use super::privileges::Needs;
@@ -23,6 +23,7 @@ pub(crate) struct Hosts {
     /// The nodes on which a command can run.
     pub(super) stacks: Vec<(NodeId, Arc<Namespace>)>,
     shared: Arc<Shared>,
+    _uplink: Option<Uplink>,
 }
 
 pub(crate) struct Attached {
@@ -47,11 +48,11 @@ impl Hosts {
         journal: Journal,
         mut inherited: Inherited,
     ) -> Result<Built, HostError> {
-        let shared = Arc::new(Shared::new(Arc::clone(plan), journal));
+        let shared = Arc::new(Shared::new(Arc::clone(plan), journal, inherited.helper.take()));
         let (mut attached, mut sockets) = (BTreeMap::new(), Vec::new());
         // Nodes that name the same namespace share a site.
         let mut sites: BTreeMap<(&Home, Option<NodeId>), Site> = BTreeMap::new();
-        let mut stack_sites = Vec::new();
+        let (mut stack_sites, mut _uplink) = (Vec::new(), None);
         for (node, home) in plan.homes.iter().filter_map(|(id, home)| Some((id, home.as_ref()?))) {
             let key = (home, (*home == Home::Own).then_some(node));
             let new_site = || Site::new(home.clone(), node, Arc::clone(&shared));
@@ -71,6 +72,11 @@ impl Hosts {
                     &Attachment::Descriptor(number, framing) => {
                         let (line, adapter) = Line::new(subject, Arc::<Notify>::default());
                         inherited.serve(number, framing, &line)?;
+                        (line, adapter)
+                    }
+                    Attachment::Uplink => {
+                        let (line, adapter) = Line::new(subject, Arc::<Notify>::default());
+                        _uplink = Some(Uplink::start(&plan.topology, interface, &line)?);
                         (line, adapter)
                     }
                     _ => {
@@ -96,14 +102,17 @@ impl Hosts {
         let sites = sites.into_values().filter(Site::needs_keeping).collect();
         let _keeper = Keeper::start(sites, sockets, Needs::of(plan))
             .step("start watching the attachments")?;
-        let hosts = Self { _keeper, stacks: stacks.collect(), shared };
+        let hosts = Self { _keeper, stacks: stacks.collect(), shared, _uplink };
         Ok(Built { hosts, attached: attached.into_values().collect(), warnings })
+    }
+
+    pub(super) fn is_own(&self, node: NodeId) -> bool {
+        self.shared.plan.homes[node] == Some(Home::Own)
     }
 
     /// Those that were made for this run, and end with it.
     pub(super) fn own_namespaces(&self) -> impl Iterator<Item = &Namespace> {
-        let is_own = |node: NodeId| self.shared.plan.homes[node] == Some(Home::Own);
-        self.stacks.iter().filter(move |(node, _)| is_own(*node)).map(|(_, namespace)| &**namespace)
+        self.stacks.iter().filter(|(node, _)| self.is_own(*node)).map(|(_, namespace)| &**namespace)
     }
 
     /// Runs `work` on a thread inside a host. The sockets that it opens stay there.
@@ -129,6 +138,7 @@ fn subject(plan: &Plan, interface: InterfaceId, device: &DevicePlan) -> String {
     let noun = match device.attachment {
         Attachment::Socket(_) => "socket",
         Attachment::Descriptor(..) => "descriptor",
+        Attachment::Uplink => "uplink",
         _ => "device",
     };
     let topology = &plan.topology;

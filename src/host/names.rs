@@ -5,13 +5,15 @@ use std::fmt::Write;
 use crate::engine::NodeId;
 use crate::node::Topology;
 
-pub(super) const FILES: [&str; 3] = ["hosts", "nsswitch.conf", "gai.conf"];
+pub(super) const FILES: [&str; 4] = ["hosts", "nsswitch.conf", "gai.conf", "resolv.conf"];
 
-/// The contents of [`FILES`] for one host, given the machine's `nsswitch.conf`.
+/// The contents of [`FILES`] for one host, given the machine's `nsswitch.conf` and `resolv.conf`.
+/// `is_own` unless the host's network is one that was there before.
 pub(super) fn files(
     topology: &Topology,
     host: NodeId,
-    machine_nsswitch: &str,
+    is_own: bool,
+    [machine_nsswitch, machine_resolver]: &[String; 2],
 ) -> [String; FILES.len()] {
     // A resolver daemon would answer from the machine's own /etc/hosts.
     let other_databases =
@@ -19,7 +21,26 @@ pub(super) fn files(
     let nsswitch = other_databases.chain(["hosts: files dns\n"]).collect::<Vec<_>>().join("\n");
     // IPv4 first, as on most networks whose IPv6 addresses are local ones.
     let address_order = "precedence ::ffff:0:0/96 100\n".to_owned();
-    [hosts_file(topology, host), nsswitch, address_order]
+    let resolver = match is_own {
+        true => resolver_file(topology, host, machine_resolver),
+        false => machine_resolver.clone(),
+    };
+    [hosts_file(topology, host), nsswitch, address_order, resolver]
+}
+
+/// The uplink, with the machine's search domains; or else a simulated neighbour, if there is one.
+fn resolver_file(topology: &Topology, host: NodeId, machine_resolver: &str) -> String {
+    if let Some(uplink) = topology.uplink_from(host) {
+        let is_search = |line: &&str| line.starts_with("search") || line.starts_with("domain");
+        let search = machine_resolver.lines().filter(is_search);
+        return search.fold(format!("nameserver {uplink}\n"), |text, line| text + line + "\n");
+    }
+    let neighbours = topology.addressed(host).flat_map(|own| topology.neighbours(own));
+    let simulated = neighbours.filter(|&neighbour| !topology.node_of(neighbour).is_host);
+    // A router is more likely to be in reach than another station.
+    let server = simulated.min_by_key(|&neighbour| !topology.node_of(neighbour).forwards);
+    let address = server.and_then(|server| topology.address_of(server, false));
+    address.map_or_else(String::new, |address| format!("nameserver {address}\n"))
 }
 
 /// `NODE` is the node's interface that is nearest to this host; `NODE.NETWORK` is any of them.

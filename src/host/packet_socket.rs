@@ -27,6 +27,10 @@ pub(super) struct PacketSocket(Socket);
 
 /// As much as is allowed of what a burst needs.
 pub(super) fn enlarge_receive_buffer(socket: &Socket) -> io::Result<()> {
+    // The helper may have given it more than we could.
+    if socket.recv_buffer_size()? >= RECEIVE_BUFFER {
+        return Ok(());
+    }
     setsockopt(socket, sockopt::RcvBufForce, &RECEIVE_BUFFER)
         .or_else(|_| socket.set_recv_buffer_size(RECEIVE_BUFFER))
 }

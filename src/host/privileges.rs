@@ -115,7 +115,8 @@ impl Needs {
 fn remedy(sysctl: impl Fn(&str) -> Option<String>) -> &'static str {
     let is = |name, value| sysctl(name).is_some_and(|text| text.trim() == value);
     if is("kernel/apparmor_restrict_unprivileged_userns", "1") {
-        "AppArmor restricts user namespaces here. Run airtap with sudo, or lift that with\n  \
+        "AppArmor restricts user namespaces here. Install airtap's profile for it, as its .deb does, \
+         run airtap with sudo, or lift that with\n  \
          sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0"
     } else if is("kernel/unprivileged_userns_clone", "0") {
         "User namespaces are turned off here. Run airtap with sudo, or turn them on with\n  \

@@ -17,7 +17,8 @@ use crate::engine::NodeId;
 use crate::scenario::Home;
 
 const NEEDS_ROOT: &str = "Devices and namespaces that airtap did not make itself need root: run it \
-    with sudo.\nWithout root, a VM can attach through `socket`.";
+    with sudo.\nWithout root, a VM can attach through `socket`, and airtap-helper can open the \
+    devices that root allows.";
 
 const LONGEST_BACKOFF: Duration = Duration::from_secs(10);
 

@@ -60,7 +60,7 @@ pub(super) fn request(name: &str, ifr_ifru: libc::__c_anonymous_ifr_ifru) -> lib
 }
 
 impl Flags {
-    fn bits(self) -> i32 {
+    pub fn bits(self) -> i32 {
         let bit = |is_set: bool, bit| if is_set { bit } else { 0 };
         (if self.is_tun { libc::IFF_TUN } else { libc::IFF_TAP })
             | bit(!self.packet_information, libc::IFF_NO_PI)
@@ -72,9 +72,6 @@ impl Flags {
 impl Tap {
     /// The kernel puts a free number in place of a `%d` in `name`, which must not be taken.
     pub fn create(_: &Inside, name: &str, is_tun: bool, offload: bool) -> io::Result<Self> {
-        const TCP: u32 =
-            libc::TUN_F_CSUM | libc::TUN_F_TSO4 | libc::TUN_F_TSO6 | libc::TUN_F_TSO_ECN;
-        const UDP: u32 = libc::TUN_F_USO4 | libc::TUN_F_USO6;
         if !offload {
             check_tap_access()?;
             let device =
@@ -86,12 +83,20 @@ impl Tap {
         // tun-tap cannot ask for the offload header.
         let flags = Flags { is_tun, offload_header: true, ..Flags::default() };
         let tap = Self::set_interface(name, flags, libc::IFF_TUN_EXCL)?;
-        let descriptor = tap.descriptor.as_raw_fd();
+        tap.offer_offloads().map(|()| tap)
+    }
+
+    /// Lets the kernel hand over super-frames and unfinished checksums.
+    pub fn offer_offloads(&self) -> io::Result<()> {
+        const TCP: u32 =
+            libc::TUN_F_CSUM | libc::TUN_F_TSO4 | libc::TUN_F_TSO6 | libc::TUN_F_TSO_ECN;
+        const UDP: u32 = libc::TUN_F_USO4 | libc::TUN_F_USO6;
+        let descriptor = self.descriptor.as_raw_fd();
         // SAFETY: TUNSETOFFLOAD takes its argument by value and touches none of our memory.
         let offer = |offloads: u32| unsafe { ioctl::set_offload(descriptor, offloads as i32) };
         // Kernels before 6.2 refuse the UDP bits.
         offer(TCP | UDP).or_else(|_| offer(TCP))?;
-        Ok(tap)
+        Ok(())
     }
 
     /// Opens a device that exists, and leaves it as it is.

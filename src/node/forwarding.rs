@@ -2,9 +2,11 @@
 
 use std::net::{IpAddr, SocketAddrV4};
 
+use ipnet::IpNet;
+
 use super::duties::RoutingMode;
 use super::neighbours::Neighbour;
-use super::{Context, Fate, Node};
+use super::{Context, Fate, Node, SegmentId};
 use crate::engine::{InterfaceId, Span};
 use crate::wire::icmp::Fault;
 use crate::wire::ip::{self, Header};
@@ -22,7 +24,7 @@ impl Node {
     #[inline]
     pub(super) fn next_hop(&self, destination: IpAddr, context: &Context<'_>) -> Option<Neighbour> {
         let (topology, duties) = (context.topology, &context.topology.duties[self.id]);
-        let computed = topology.subnet_holding(destination).and_then(|(subnet, segment)| {
+        let towards = |destination: IpAddr, (subnet, segment): (IpNet, SegmentId)| {
             let route = context.links.routes(self.id, topology)[segment]?;
             let gateway = match route.gateway {
                 None => destination,
@@ -30,7 +32,15 @@ impl Node {
                 Some(gateway) => topology.address_of(gateway, destination.is_ipv6())?,
             };
             Some((subnet.prefix_len(), (route.interface, gateway)))
-        });
+        };
+        let computed = match topology.subnet_holding(destination) {
+            Some(subnet) => towards(destination, subnet),
+            None if destination.is_ipv4() => topology.uplink_from(self.id).and_then(|uplink| {
+                let subnet = topology.subnet_holding(uplink.into())?;
+                towards(uplink.into(), subnet).map(|(_, neighbour)| (0, neighbour))
+            }),
+            None => None,
+        };
         if duties.routes.is_empty() && self.rip.is_none() {
             return computed.map(|(_, neighbour)| neighbour);
         }

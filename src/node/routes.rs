@@ -3,6 +3,7 @@
 use std::cell::OnceCell;
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap, VecDeque};
+use std::net::Ipv4Addr;
 
 use super::{SegmentId, Topology};
 use crate::engine::{Arena, InterfaceId, NodeId};
@@ -102,6 +103,13 @@ impl Topology {
 
     pub fn route_to(&self, from: NodeId, target: InterfaceId) -> Option<Route> {
         self.routes(from)[self.network_of(target).segment]
+    }
+
+    /// The address of the uplink, if `from` is another node and reaches it.
+    pub fn uplink_from(&self, from: NodeId) -> Option<Ipv4Addr> {
+        let uplink = self.uplink.filter(|&uplink| self.interfaces[uplink].node != from)?;
+        self.route_to(from, uplink)?;
+        Some(self.interfaces[uplink].addresses?.v4.addr())
     }
 
     /// The interface of `to` that `from` reaches soonest; `None` if it reaches none.

@@ -21,6 +21,8 @@ pub(crate) struct Topology {
     pub interfaces: Arena<InterfaceId, InterfacePlan>,
     pub segments: Arena<SegmentId, Segment>,
     pub duties: Arena<NodeId, Duties>,
+    /// Where IPv4 packets go that are for none of the subnets.
+    pub uplink: Option<InterfaceId>,
     /// Sorted; no two overlap.
     subnets: Vec<(IpNet, SegmentId)>,
     /// Per segment, the interfaces of nodes that forward.
@@ -102,7 +104,17 @@ impl Topology {
         }
         let routes = nodes.ids().map(|_| OnceLock::new()).collect();
         let duties = nodes.ids().map(|_| Duties::default()).collect();
-        Self { nodes, networks, interfaces, segments, duties, subnets, routers, routes }
+        Self {
+            nodes,
+            networks,
+            interfaces,
+            segments,
+            duties,
+            uplink: None,
+            subnets,
+            routers,
+            routes,
+        }
     }
 
     pub fn node_of(&self, interface: InterfaceId) -> &NodePlan {
@@ -121,6 +133,15 @@ impl Topology {
     pub fn addressed(&self, node: NodeId) -> impl Iterator<Item = InterfaceId> {
         let interfaces = self.nodes[node].interfaces.iter().copied();
         interfaces.filter(|&interface| self.interfaces[interface].addresses.is_some())
+    }
+
+    /// The other interfaces that have addresses in the subnet of this one.
+    pub fn neighbours(&self, own: InterfaceId) -> impl Iterator<Item = InterfaceId> {
+        self.interfaces.ids().filter(move |&other| {
+            other != own
+                && self.network_of(other).segment == self.network_of(own).segment
+                && self.interfaces[other].addresses.is_some()
+        })
     }
 
     pub fn node_named(&self, name: &str) -> Option<NodeId> {

@@ -10,8 +10,8 @@ use serde::Deserialize;
 use crate::engine::settings::{Data, Problem, Section, Value, deserialize_from_str, scalar_text};
 
 /// An interface takes one of these.
-pub(super) const KINDS: [&str; 8] =
-    ["tap", "tun", "vm_tap", "bridge", "raw", "socket", "fd", "vxlan"];
+pub(super) const KINDS: [&str; 9] =
+    ["tap", "tun", "vm_tap", "bridge", "raw", "socket", "fd", "vxlan", "uplink"];
 /// `IFNAMSIZ` and the size of `sun_path`, less the zero that ends each.
 const LONGEST_DEVICE_NAME: usize = 15;
 const LONGEST_SOCKET_PATH: usize = 107;
@@ -45,6 +45,8 @@ pub(crate) enum Attachment {
     Socket(SocketPlan),
     Descriptor(i32, Framing),
     Vxlan(VxlanPlan),
+    /// The machine's own network, through passt.
+    Uplink,
 }
 
 /// QEMU's `-netdev stream` as server or client, or its `-netdev dgram`.
@@ -130,7 +132,7 @@ impl Attachment {
     }
 
     pub fn is_device(&self) -> bool {
-        !matches!(self, Self::Socket(_) | Self::Descriptor(..))
+        !matches!(self, Self::Socket(_) | Self::Descriptor(..) | Self::Uplink)
     }
 
     /// Whether `offload`, `coalesce` or `carrier` means anything for it.
@@ -138,7 +140,7 @@ impl Attachment {
         match key {
             // Only the holder of a device can turn its carrier off.
             "carrier" => self.is_of_stack() || *self == Self::Bridge,
-            _ => !matches!(self, Self::Socket(_)),
+            _ => !matches!(self, Self::Socket(_) | Self::Uplink),
         }
     }
 }
@@ -281,6 +283,10 @@ impl Named {
                     return Err(Problem::new("expected a descriptor's number, 3 or more")
                         .help("0, 1 and 2 are airtap's standard streams"));
                 }
+            },
+            "uplink" => match bool::deserialize(value)? {
+                true => ("uplink".to_owned(), Attachment::Uplink),
+                false => return Err(Problem::new("for no uplink, leave the key out")),
             },
             _ => {
                 let vxlan = VxlanPlan::read(value)?;

@@ -12,11 +12,13 @@ mod networks;
 mod nodes;
 mod overrides;
 mod plan;
+mod schema;
 mod segments;
 mod source;
 #[cfg(test)]
 mod tests;
 mod traffic;
+mod uplink;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -26,6 +28,7 @@ pub(crate) use attachments::{Address, Attachment, Framing, Home, Owner, SocketPl
 pub(crate) use explain::{explain, percent, rate_with_mcs, table, warnings};
 pub(crate) use live::{Change, Edit, Editor, Part, Refusal, Revision};
 pub(crate) use plan::{DevicePlan, Plan};
+pub(crate) use schema::schema;
 use source::Sources;
 pub(crate) use traffic::first_limit;
 
@@ -57,6 +60,25 @@ impl Scenario {
         let sources = Sources::load(path).map_err(Error::Scenario)?;
         Self::assemble(
             settings.iter().fold(sources, |sources, setting| sources.with_override(setting)),
+        )
+    }
+
+    /// The same for a text, which errors call `name`.
+    pub(crate) fn parse_with(name: &str, text: &str, settings: &[String]) -> Result<Self, Error> {
+        let sources = Sources::new(name, text);
+        Self::assemble(
+            settings.iter().fold(sources, |sources, setting| sources.with_override(setting)),
+        )
+    }
+
+    /// One line from which another process, in the same folder, gets the same scenario.
+    pub(crate) fn to_line(&self) -> Result<String, Error> {
+        self.sources.to_json().map_err(|error| Error::Scenario(error.to_string()))
+    }
+
+    pub(crate) fn from_line(line: &str) -> Result<Self, Error> {
+        Self::assemble(
+            Sources::from_json(line).map_err(|error| Error::Scenario(error.to_string()))?,
         )
     }
 

@@ -116,9 +116,11 @@ impl<'a> Described<'a> {
         if let (Some(join), Some(home @ (Home::Netns(_) | Home::Pid(_) | Home::Container(_)))) =
             (self.joins.iter().find(is_placeless), &self.home)
         {
-            return Err(Problem::new(format!("a socket or a descriptor cannot be put in {home}"))
-                .at(join.settings.origin)
-                .help("give it a node of its own"));
+            return Err(Problem::new(format!(
+                "a socket, descriptor or uplink cannot be put in {home}"
+            ))
+            .at(join.settings.origin)
+            .help("give it a node of its own"));
         }
         let (Some((join, key)), None | Some(Home::Own)) = (attached, &self.home) else {
             return Ok(self.home.clone());
@@ -232,6 +234,9 @@ impl Nodes {
         let network = (*attachment == Attachment::Bridge).then_some(join.network);
         match self.taken.insert((scope, name.clone(), network)) {
             true => Ok(()),
+            false if *attachment == Attachment::Uplink => {
+                Err(Problem::new("a scenario has only one uplink").at(join.origin_of(key)))
+            }
             false => Err(Problem::new(format!("`{name}` is taken by another interface"))
                 .at(join.origin_of(key))
                 .help(format!("give each interface a `{key}` of its own"))),

@@ -132,6 +132,7 @@ impl Plan {
             }
             topology.interfaces[id].is_configured = interface.keys.configure.unwrap_or(has_stack);
         }
+        topology.uplink = super::uplink::find(&nodes, &topology)?;
         let mut plan = Self {
             seed: keys.seed,
             duration: keys.duration,

@@ -76,6 +76,15 @@ impl Sources {
         self.first + self.texts.len()
     }
 
+    pub fn to_json(&self) -> serde_json::Result<String> {
+        serde_json::to_string(&(&self.file_name, &self.folder, &self.texts))
+    }
+
+    pub fn from_json(json: &str) -> serde_json::Result<Self> {
+        let (file_name, folder, texts) = serde_json::from_str(json)?;
+        Ok(Self { file_name, folder, texts, ..Self::new("", "") })
+    }
+
     pub fn with_override(mut self, setting: &str) -> Self {
         self.texts.push(setting.to_owned());
         self

@@ -20,7 +20,7 @@ fn view_mut(frame: &mut [u8]) -> MutableEthernetPacket<'_> {
     MutableEthernetPacket::new(frame).expect("a frame has an Ethernet header")
 }
 
-pub(super) fn set_addresses(frame: &mut [u8], source: MacAddr, destination: MacAddr) {
+pub(crate) fn set_addresses(frame: &mut [u8], source: MacAddr, destination: MacAddr) {
     let mut header = view_mut(frame);
     header.set_source(source);
     header.set_destination(destination);

@@ -1,10 +1,11 @@
-//! TCP segments (RFC 9293) with the options of RFC 2018 and RFC 7323. A payload is all zeros.
+//! TCP segments (RFC 9293) with the options of RFC 2018 and RFC 7323.
 
 use pnet::packet::tcp::{MutableTcpPacket, TcpPacket};
 
+use super::checksum::Sum;
 use super::ip::{self, Envelope, Protocols};
 use super::packet::{Body, HEAD_CAPACITY, Unfinished};
-use super::{Buffer, Packet};
+use super::{Buffer, Packet, write_u16};
 
 pub(crate) use pnet::packet::tcp::TcpFlags as Flags;
 
@@ -44,6 +45,14 @@ pub(crate) struct Segment {
 fn words(bytes: &[u8; 8]) -> [u32; 2] {
     let both = u64::from_be_bytes(*bytes);
     [(both >> 32) as u32, both as u32]
+}
+
+/// Whether the checksum of a whole, finished frame is right.
+pub(crate) fn is_intact(header: &ip::Header, frame: &[u8]) -> bool {
+    let segment = &frame[header.payload_start..header.end];
+    Sum::pseudo_header(header.source, header.destination, Protocols::Tcp.0, segment.len())
+        .bytes(segment)
+        .is_valid()
 }
 
 impl Segment {
@@ -97,8 +106,10 @@ impl Segment {
         }
     }
 
-    /// A packet without its MAC addresses. A SYN has no SACK blocks, so the options always fit.
-    pub fn to_packet(self, envelope: &Envelope, zeros: &Buffer) -> Packet {
+    /// The headers and their length, with the checksum unfinished. A SYN has no SACK blocks, so the
+    /// options always fit.
+    #[inline]
+    fn to_head(self, envelope: &Envelope) -> ([u8; HEAD_CAPACITY], usize) {
         use option::NOTHING;
         let (mut head, start) = ([0; HEAD_CAPACITY], envelope.payload_start());
         let mut end = start + HEADER;
@@ -136,6 +147,21 @@ impl Segment {
         view.set_flags(self.flags);
         view.set_window(self.window);
         view.set_checksum(envelope.pseudo_header(Protocols::Tcp, length).partial());
+        (head, end)
+    }
+
+    /// A finished frame without its MAC addresses.
+    pub fn to_frame(self, envelope: &Envelope, payload: &[u8]) -> Vec<u8> {
+        let (head, end) = Self { payload_length: payload.len(), ..self }.to_head(envelope);
+        let (mut frame, start) = ([&head[..end], payload].concat(), envelope.payload_start());
+        let checksum = Sum::of(&frame[start..]).checksum();
+        write_u16(&mut frame, start + CHECKSUM, checksum);
+        frame
+    }
+
+    /// A packet without its MAC addresses, whose payload is all zeros.
+    pub fn to_packet(self, envelope: &Envelope, zeros: &Buffer) -> Packet {
+        let ((head, end), start) = (self.to_head(envelope), envelope.payload_start());
         let body =
             (self.payload_length > 0).then(|| Body::new(zeros.clone(), 0..self.payload_length));
         let mut packet = Packet::new(&head[..end], body);

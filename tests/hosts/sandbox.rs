@@ -109,6 +109,26 @@ impl Sandbox {
         sandbox
     }
 
+    /// Gives its machine a copy of /etc, which the test may change.
+    pub fn with_own_etc(self) -> Self {
+        self.as_root("cp -a /etc /run/etc; mount --bind /run/etc /etc");
+        self
+    }
+
+    /// A script that must succeed, run in the folder by the root of the test's machine.
+    #[track_caller]
+    pub fn as_root(&self, script: &str) -> String {
+        let mut command = Command::new("nsenter");
+        command.args([
+            "--net",
+            "--mount",
+            "--target",
+            &self.machine.as_ref().unwrap().id().to_string(),
+        ]);
+        command.arg(format!("--wdns={}", self.folder.path().display()));
+        Ran::of(command.args(["sh", "-ec", script])).success()
+    }
+
     /// Runs `work` on a thread inside a named namespace. What it opens stays there.
     pub fn inside<T: Send>(&self, namespace: &str, work: impl FnOnce() -> T + Send) -> T {
         let holder = self.machine.as_ref().unwrap().id();

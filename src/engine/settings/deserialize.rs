@@ -7,6 +7,7 @@ use serde::de::value::{MapDeserializer, SeqAccessDeserializer, SeqDeserializer};
 use serde::de::{self, Deserialize, Deserializer, IntoDeserializer, Visitor};
 use serde::forward_to_deserialize_any;
 
+use super::survey::note;
 use super::{Data, Entry, Problem, Value, choose};
 
 impl<'de> IntoDeserializer<'de, Problem> for &Value {
@@ -28,6 +29,9 @@ impl<'de> Deserializer<'de> for &Value {
     type Error = Problem;
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Problem> {
+        note(self.origin, |notes| {
+            _ = notes.expected.insert((&visitor as &dyn de::Expected).to_string())
+        });
         let result = match &self.data {
             Data::Boolean(flag) => visitor.visit_bool(*flag),
             Data::Integer(number) => match (u64::try_from(*number), i64::try_from(*number)) {
@@ -55,6 +59,7 @@ impl<'de> Deserializer<'de> for &Value {
         variants: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Problem> {
+        note(self.origin, |notes| notes.must_be_choice = true);
         scalar_text(self)
             .and_then(|text| choose(&text, variants, name))
             .and_then(|index| visitor.visit_enum(variants[index].into_deserializer()))

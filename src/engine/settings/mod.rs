@@ -6,6 +6,7 @@
 mod deserialize;
 mod problem;
 mod section;
+pub(crate) mod survey;
 mod value;
 
 pub(crate) use deserialize::{FromText, OneOrMany, deserialize_from_str, scalar_text};

@@ -5,6 +5,7 @@ use std::fmt::Display;
 use serde::de;
 
 use super::Origin;
+use super::survey::{WATCHED, WATCHED_TEXT, note};
 
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
@@ -104,6 +105,9 @@ pub(crate) fn suggest(text: &str, choices: &[&str]) -> String {
 
 /// The index of the choice that `text` names, whatever its letter case.
 pub(crate) fn choose(text: &str, choices: &[&str], noun: &str) -> Result<usize, Problem> {
+    if text == WATCHED_TEXT {
+        note(WATCHED, |notes| notes.set_choices(choices));
+    }
     let wanted = plain(text);
     let index = choices.iter().position(|choice| plain(choice) == wanted);
     index.ok_or_else(|| {

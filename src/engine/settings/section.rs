@@ -4,6 +4,7 @@ use serde::de::DeserializeOwned;
 
 use super::deserialize::Fields;
 use super::problem::nearest;
+use super::survey::note;
 use super::{Data, Entry, Origin, Problem, Value, suggest};
 
 #[derive(Debug)]
@@ -19,6 +20,7 @@ impl<'a> Section<'a> {
         let Data::Table(entries) = &value.data else {
             return Err(Problem::new("expected a table of settings").at(value.origin));
         };
+        note(value.origin, |notes| notes.add_keys(&[]));
         Ok(Self { entries, origin: value.origin, known_keys: Vec::new() })
     }
 
@@ -42,12 +44,15 @@ impl<'a> Section<'a> {
     /// As [`Self::read`], with `defaults` standing in for keys that are absent here.
     pub fn read_over<T: DeserializeOwned>(&mut self, defaults: &[Entry]) -> Result<T, Problem> {
         let fields = Fields { entries: self.entries, defaults, known_keys: &mut self.known_keys };
-        T::deserialize(fields).map_err(|problem| self.blame_misspelling(problem).at(self.origin))
+        let read = T::deserialize(fields);
+        note(self.origin, |notes| notes.add_keys(&self.known_keys));
+        read.map_err(|problem| self.blame_misspelling(problem).at(self.origin))
     }
 
     /// Claims one key, to be read by hand.
     pub fn value(&mut self, key: &'static str) -> Option<&'a Value> {
         self.known_keys.push(key);
+        note(self.origin, |notes| notes.add_keys(&[key]));
         self.entry(key).map(|entry| &entry.value)
     }
 
@@ -63,6 +68,7 @@ impl<'a> Section<'a> {
             let missing = missing.help(suggest("", choices));
             return Err(self.blame_misspelling(missing).at(self.origin));
         };
+        note(value.origin, |notes| notes.must_be_choice = true);
         let text = super::scalar_text(value).map_err(|problem| problem.at(value.origin))?;
         super::choose(&text, choices, noun).map_err(|problem| problem.at(value.origin))
     }
@@ -93,6 +99,7 @@ impl<'a> Section<'a> {
 
     /// Refuses the first key that nobody read.
     pub fn finish(&self) -> Result<(), Problem> {
+        note(self.origin, |notes| notes.is_finished = true);
         self.unknown_entries().next().map_or(Ok(()), |entry| {
             let mut keys = self.known_keys.clone();
             keys.sort_unstable();

@@ -144,11 +144,15 @@ fn is_usable(address: IpAddr, link: &Link, inside: &Inside) -> bool {
     address.is_ipv4() || (inside.has_ipv6() && !is_off())
 }
 
-pub(super) fn add_addresses(slot: &Slot, link: &Link, visit: &Visit<'_>) -> Result<(), HostError> {
+pub(super) fn addresses(slot: &Slot, link: &Link, visit: &Visit<'_>) -> Vec<IpNet> {
     let addresses = visit.shared.plan.topology.interfaces[slot.interface].addresses;
     let addresses =
         addresses.iter().filter(|_| is_configured(slot, visit)).flat_map(|both| both.iter());
-    for address in addresses.filter(|address| is_usable(address.addr(), link, visit.inside)) {
+    addresses.filter(|address| is_usable(address.addr(), link, visit.inside)).collect()
+}
+
+pub(super) fn add_addresses(slot: &Slot, link: &Link, visit: &Visit<'_>) -> Result<(), HostError> {
+    for address in addresses(slot, link, visit) {
         visit
             .inside
             .netlink
@@ -158,16 +162,26 @@ pub(super) fn add_addresses(slot: &Slot, link: &Link, visit: &Visit<'_>) -> Resu
     Ok(())
 }
 
+pub(super) fn metric(slot: &Slot, visit: &Visit<'_>) -> Option<u32> {
+    let node = visit.shared.plan.topology.interfaces[slot.interface].node;
+    (*visit.home != Home::Own).then(|| FIRST_SHARED_METRIC + usize::from(node) as u32)
+}
+
+/// Subnet and gateway of those routes that the namespace can take.
+pub(super) fn new_routes(slot: &Slot, link: &Link, visit: &Visit<'_>) -> Vec<(IpNet, IpAddr)> {
+    let mut routes = routes_by(slot, visit);
+    routes.retain(|(subnet, gateway)| {
+        is_usable(*gateway, link, visit.inside) && clash(*subnet, visit.in_use).is_none()
+    });
+    routes
+}
+
 /// Those that are there already stay.
 pub(super) fn add_routes(slot: &Slot, link: &Link, visit: &Visit<'_>) -> Result<(), HostError> {
-    let node = visit.shared.plan.topology.interfaces[slot.interface].node;
-    let metric = (*visit.home != Home::Own).then(|| FIRST_SHARED_METRIC + usize::from(node) as u32);
-    for (subnet, gateway) in routes_by(slot, visit) {
-        if is_usable(gateway, link, visit.inside) && clash(subnet, visit.in_use).is_none() {
-            match visit.inside.netlink.add_route(subnet, gateway, link.index, metric) {
-                Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
-                added => added.step(format_args!("add a route to {subnet}"))?,
-            }
+    for (subnet, gateway) in new_routes(slot, link, visit) {
+        match visit.inside.netlink.add_route(subnet, gateway, link.index, metric(slot, visit)) {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
+            added => added.step(format_args!("add a route to {subnet}"))?,
         }
     }
     Ok(())
@@ -179,11 +193,26 @@ fn routes_by(slot: &Slot, visit: &Visit<'_>) -> Vec<(IpNet, IpAddr)> {
     let node = topology.interfaces[slot.interface].node;
     // Two forwarding hosts with default routes to each other would pass a stray packet to and fro.
     let has_default = *visit.home == Home::Own && !topology.nodes[node].forwards;
-    let routes = routes(topology, node, has_default).into_iter();
-    routes
+    let mut routes = routes(topology, node, has_default);
+    if let Some(outward) = route_to_outside(topology, node).filter(|_| *visit.home == Home::Own) {
+        routes.retain(|route| route.0 != outward.0);
+        routes.push(outward);
+    }
+    (routes.into_iter())
         .filter(|route| route.2 == slot.interface && is_configured(slot, visit))
         .map(|route| (route.0, route.1))
         .collect()
+}
+
+/// The IPv4 default route that an uplink brings, unless the scenario gives the node's routes.
+fn route_to_outside(topology: &Topology, node: NodeId) -> Option<(IpNet, IpAddr, InterfaceId)> {
+    let (uplink, duties) = (topology.uplink?, &topology.duties[node]);
+    let Route { interface, gateway, .. } = topology.route_to(node, uplink)?;
+    let everything = IpNet::new_assert([0; 4].into(), 0);
+    let is_computed = (gateway.is_none() || duties.routing == RoutingMode::Shortest)
+        && duties.routes.iter().all(|route| route.subnet != everything);
+    let gateway = topology.address_of(gateway.unwrap_or(uplink), false)?;
+    is_computed.then_some((everything, gateway, interface))
 }
 
 /// Subnet, gateway and interface. The gateway to the most subnets is the default route.

@@ -56,7 +56,7 @@ fn create(name: &str, mark: &str, mtu: usize, visit: &Visit<'_>) -> io::Result<L
     netlink.existing_link(name)
 }
 
-fn check(slot: &Slot, bridge: &Link, visit: &mut Visit<'_>) -> Result<(), HostError> {
+pub(super) fn check(slot: &Slot, bridge: &Link, visit: &mut Visit<'_>) -> Result<(), HostError> {
     match bridge.is_bridge {
         true => visit.check_mtu(slot, bridge),
         false => Err(name_is_taken(bridge, "a bridge")),

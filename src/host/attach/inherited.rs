@@ -12,15 +12,20 @@ use socket2::{Domain, Socket, Type};
 
 use super::socket::prepare_stream;
 use crate::host::adapter::{Endpoint, Line, Transport};
+use crate::host::helper::Helper;
 use crate::host::packet_socket::PacketSocket;
 use crate::host::tap::Tap;
 use crate::host::{HostError, Step};
 use crate::scenario::{Attachment, Framing, Plan};
 use crate::wire::{Format, LinkHeader};
 
-/// The descriptors that a scenario names.
+/// What must be had before airtap enters a user namespace or opens anything else.
 #[derive(Debug, Default)]
-pub(crate) struct Inherited(BTreeMap<RawFd, OwnedFd>);
+pub(crate) struct Inherited {
+    /// Those that the scenario names.
+    descriptors: BTreeMap<RawFd, OwnedFd>,
+    pub(in crate::host) helper: Option<Helper>,
+}
 
 impl Inherited {
     /// Takes them over, so that no command inherits them in turn.
@@ -29,7 +34,9 @@ impl Inherited {
             Attachment::Descriptor(number, _) => Some(number),
             _ => None,
         });
-        numbers.map(|number| Ok((number, take(number)?))).collect::<Result<_, _>>().map(Self)
+        let descriptors =
+            numbers.map(|number| Ok((number, take(number)?))).collect::<Result<_, _>>()?;
+        Ok(Self { descriptors, helper: Helper::start_if_needed(plan)? })
     }
 
     /// Has the adapter of `line` use one.
@@ -39,7 +46,8 @@ impl Inherited {
         framing: Framing,
         line: &Line,
     ) -> Result<(), HostError> {
-        let descriptor = self.0.remove(&number).expect("each was claimed, and is named once");
+        let descriptor =
+            self.descriptors.remove(&number).expect("each was claimed, and is named once");
         serve(descriptor.into(), framing, line).step(format_args!("use descriptor {number}"))
     }
 }

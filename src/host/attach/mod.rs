@@ -2,6 +2,7 @@
 //! [`Fixture`]; sockets and inherited descriptors need no namespace.
 
 pub(super) mod addressing;
+mod borrowed;
 mod bridge;
 mod firewall;
 mod inherited;
@@ -9,6 +10,7 @@ mod owner;
 mod plug;
 pub(super) mod socket;
 mod stack;
+pub(super) mod uplink;
 mod vxlan;
 mod wiretap;
 
@@ -17,6 +19,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock};
 
 use super::adapter::Line;
+use super::helper::Helper;
 use super::journal::is_marked;
 use super::namespace::{Inside, Namespace};
 use super::netlink::{InUse, Link};
@@ -38,6 +41,8 @@ pub(super) struct Shared {
     pub journal: Journal,
     /// Set as the run ends, so that nothing waits for another program any longer.
     pub is_ending: AtomicBool,
+    /// Only while the machine's devices are needed, and airtap has no right to them.
+    helper: Option<Helper>,
     backstage: OnceLock<Namespace>,
 }
 
@@ -73,6 +78,9 @@ pub(super) fn install(
     slot: &mut Slot,
     visit: &mut Visit<'_>,
 ) -> Result<Box<dyn Fixture>, HostError> {
+    if let Some(borrowed) = borrowed::install(slot, visit)? {
+        return Ok(Box::new(borrowed));
+    }
     Ok(match slot.device.attachment.clone() {
         Attachment::Stack | Attachment::Tap | Attachment::Tun => {
             Box::new(stack::install(slot, visit)?)
@@ -81,13 +89,21 @@ pub(super) fn install(
         Attachment::Raw => Box::new(wiretap::install_raw(slot, visit)?),
         Attachment::Bridge => Box::new(bridge::install(slot, visit)?),
         Attachment::Vxlan(plan) => Box::new(vxlan::install(slot, plan, visit)?),
-        Attachment::Socket(_) | Attachment::Descriptor(..) => unreachable!("these have no slot"),
+        Attachment::Socket(_) | Attachment::Descriptor(..) | Attachment::Uplink => {
+            unreachable!("these have no slot")
+        }
     })
 }
 
 impl Shared {
-    pub fn new(plan: Arc<Plan>, journal: Journal) -> Self {
-        Self { plan, journal, is_ending: AtomicBool::new(false), backstage: OnceLock::new() }
+    pub fn new(plan: Arc<Plan>, journal: Journal, helper: Option<Helper>) -> Self {
+        Self {
+            plan,
+            journal,
+            is_ending: AtomicBool::new(false),
+            helper,
+            backstage: OnceLock::new(),
+        }
     }
 
     /// A namespace for devices that only we use. With no address and no IPv6, its stack is silent.
@@ -116,6 +132,10 @@ impl Slot {
 impl Visit<'_> {
     fn link(&self, name: &str) -> Result<Option<Link>, HostError> {
         self.inside.netlink.link(name).step(format_args!("look for {name}"))
+    }
+
+    fn helper(&self) -> Option<&Helper> {
+        self.shared.helper.as_ref().filter(|_| *self.home == Home::Machine)
     }
 
     fn mtu(&self, slot: &Slot) -> usize {

@@ -1,9 +1,12 @@
 //! A host's own device, `tap` and `tun`: the stack of the namespace is what sends and receives.
 
+use std::io::ErrorKind;
+
 use nix::errno::Errno;
 
 use super::plug::{Plug, free_name};
 use super::{Fixture, Slot, TAP_QUEUE_LENGTH, Visit, addressing, name_is_taken};
+use crate::host::helper::Request;
 use crate::host::journal::is_marked;
 use crate::host::netlink::Link;
 use crate::host::tap::Tap;
@@ -52,12 +55,23 @@ pub(super) fn install(slot: &mut Slot, visit: &mut Visit<'_>) -> Result<Stack, H
 }
 
 /// Changes nothing about it: not its addresses, its MTU or its offloads.
-fn open_existing(slot: &Slot, link: &Link, visit: &mut Visit<'_>) -> Result<Plug, HostError> {
+pub(super) fn open_existing(
+    slot: &Slot,
+    link: &Link,
+    visit: &mut Visit<'_>,
+) -> Result<Plug, HostError> {
     let (name, is_tun) = (&link.name, slot.device.attachment == Attachment::Tun);
     let flags = link.tap_flags.filter(|flags| flags.is_tun == is_tun && !is_marked(link));
     let flags = flags.ok_or_else(|| name_is_taken(link, if is_tun { "a TUN" } else { "a TAP" }))?;
     visit.check_mtu(slot, link)?;
-    let tap = Tap::open(visit.inside, name, flags).map_err(|error| {
+    let opened = match (Tap::open(visit.inside, name, flags), visit.helper()) {
+        (Err(error), Some(helper)) if error.kind() == ErrorKind::PermissionDenied => {
+            let request = Request::Open { device: name.clone(), flags: flags.bits() };
+            helper.ask(&request).and_then(|tap| Tap::adopt(tap, flags.packet_information))
+        }
+        (opened, _) => opened,
+    };
+    let tap = opened.map_err(|error| {
         let step = format!("open {name}");
         match error.raw_os_error() == Some(Errno::EBUSY as i32) {
             true => HostError::new(step, "the name is taken: another program has this device open")

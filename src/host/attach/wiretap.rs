@@ -1,10 +1,13 @@
 //! `raw` and `vm_tap`: a packet socket on a device that someone else stands behind.
 
+use std::io::ErrorKind;
+
 use nix::unistd::Uid;
 
 use super::{
     Fixture, LARGEST_TAP_MTU, ROOM_FOR_TAGS, Slot, TAP_QUEUE_LENGTH, Visit, name_is_taken, owner,
 };
+use crate::host::helper::Request;
 use crate::host::journal::is_marked;
 use crate::host::netlink::Link;
 use crate::host::packet_socket::PacketSocket;
@@ -119,14 +122,20 @@ fn listen_on(slot: &Slot, link: &Link, visit: &mut Visit<'_>) -> Result<PacketSo
     }
     visit.check_mtu(slot, link)?;
     let interfaces = &visit.shared.plan.topology.interfaces;
+    // Unless a node has borrowed the address, for a network that allows no other.
+    let spares_machine = is_raw
+        && interfaces.iter().all(|(id, other)| other.mac != link.mac || id == slot.interface);
     let open = || {
-        let socket = PacketSocket::open(visit.inside)?;
-        // Unless a node has borrowed the address, for a network that allows no other.
-        if is_raw
-            && interfaces.iter().all(|(id, other)| other.mac != link.mac || id == slot.interface)
-        {
-            socket.ignore_frames_for_machine()?;
-        }
+        let socket = match (PacketSocket::open(visit.inside), visit.helper()) {
+            (Err(error), Some(helper)) if error.kind() == ErrorKind::PermissionDenied => {
+                let request = Request::Raw { device: link.name.clone(), spares_machine };
+                PacketSocket::adopt(helper.ask(&request)?.into())?
+            }
+            (Ok(socket), _) if spares_machine => {
+                socket.ignore_frames_for_machine().map(|()| socket)?
+            }
+            (opened, _) => opened?,
+        };
         socket.bind(link.index)?;
         socket.serve(&slot.line, LinkHeader::Dix).map(|()| socket)
     };

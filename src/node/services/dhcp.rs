@@ -105,7 +105,7 @@ impl Node {
                 router: topology
                     .main_router(interface)
                     .and_then(|router| Some(topology.interfaces[router].addresses?.v4.addr())),
-                name_server: Some(own.addr()),
+                name_server: topology.uplink_from(self.id).or(Some(own.addr())),
                 mtu: topology.network_of(interface).mtu as u16,
             });
             let (mac, frame) = query.answer(own.addr(), lease.as_ref());

@@ -54,7 +54,7 @@ pub(super) struct Connection {
 }
 
 /// The place that a sequence number stands for, near a known one. `None` before the start.
-fn place(number: u32, origin: u32, near: u64) -> Option<u64> {
+pub(super) fn place(number: u32, origin: u32, near: u64) -> Option<u64> {
     near.checked_add_signed((number.wrapping_sub(origin).wrapping_sub(near as u32) as i32).into())
 }
 
@@ -250,6 +250,16 @@ impl Connection {
         }
     }
 
+    /// A receive window as a segment other than a SYN has it.
+    pub fn scaled(&self, window: u64) -> u16 {
+        (window >> self.shifts.map_or(0, |[own, _]| own)).min(0xffff) as u16
+    }
+
+    /// Has an acknowledgment sent, though nothing new has come.
+    pub fn acknowledge_at(&mut self, now: Time) {
+        self.receiver.ack_due = now;
+    }
+
     fn number_to_acknowledge(&self) -> u32 {
         self.peer_origin.wrapping_add(self.receiver.next as u32)
     }
@@ -261,8 +271,7 @@ impl Connection {
             sequence: self.own_origin.wrapping_add(place as u32),
             acknowledgment: self.number_to_acknowledge(),
             flags: Flags::ACK | if self.echoes_congestion { Flags::ECE } else { 0 },
-            window: (self.receiver.window >> self.shifts.map_or(0, |[own, _]| own)).min(0xffff)
-                as u16,
+            window: self.scaled(self.receiver.window),
             timestamps: self.recent_stamp.map(|recent| [stamp(now), recent]),
             ..Segment::default()
         }

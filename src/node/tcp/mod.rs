@@ -4,6 +4,7 @@
 
 mod congestion;
 mod connection;
+mod proxy;
 mod receiver;
 mod rtt;
 mod scoreboard;
@@ -13,6 +14,7 @@ mod sockets;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use proxy::{Proxy, Side};
 pub(super) use sender::Tally;
 pub(crate) use settings::TcpSettings;
 pub(super) use sockets::Sockets;

@@ -2,6 +2,7 @@
 
 mod faults;
 mod guest;
+mod helper;
 mod kinds;
 mod leftovers;
 mod qemu;
