@@ -1,8 +1,8 @@
 //! `airtap shell`, the uplink and resolv.conf. The machine is a namespace of the test's, with no
 //! default route, and its one neighbour is another.
 
-use std::io::{Read, Write};
-use std::net::{TcpListener, UdpSocket};
+use std::io::{ErrorKind, Read, Write};
+use std::net::{Shutdown, TcpListener, TcpStream, UdpSocket};
 use std::thread;
 use std::time::Duration;
 
@@ -74,6 +74,36 @@ fn a_shell_reaches_the_machine_and_its_network_by_name_and_through_the_profile()
         }
         assert!(sandbox.report_in("end.json")["frames"]["delivered"].as_u64().unwrap() > 400);
     }
+}
+
+#[test]
+#[ignore = "needs root, passt and iproute2"]
+fn tcp_keeps_every_byte_through_loss_and_a_small_mtu_and_does_not_flood_the_queue() {
+    let sandbox = machine(User::Root);
+    let listener = sandbox.inside("far", || TcpListener::bind("192.0.2.2:7").unwrap());
+    let network = sandbox.start_scenario(
+        "networks.lan.type = 'link'
+         networks.narrow = { type = 'link', rate = '50Mbps', delay = '1ms', loss = '1%', mtu = 1400, queue = 50 }
+         networks.wan.type = 'link'
+         nodes.client = { host = true, join = 'lan' }
+         nodes.near.join = ['lan', 'narrow']
+         nodes.router.join = { narrow = {}, wan = { nat = true, uplink = true } }",
+    );
+    let connect = |port| network.inside("client", || TcpStream::connect(("192.0.2.2", port)));
+    assert_eq!(connect(9).unwrap_err().kind(), ErrorKind::ConnectionRefused);
+    let sent: Vec<u8> = (0..500_000u32).flat_map(u32::to_be_bytes).collect();
+    let (client, (server, _)) = (connect(7).unwrap(), listener.accept().unwrap());
+    for (mut from, mut to) in [(&client, &server), (&server, &client)] {
+        let mut received = Vec::new();
+        to.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
+        thread::scope(|scope| {
+            scope.spawn(|| from.write_all(&sent).and_then(|()| from.shutdown(Shutdown::Write)).unwrap());
+            to.read_to_end(&mut received).unwrap();
+        });
+        assert!(received == sent, "{} bytes", received.len());
+    }
+    // Each direction has 1,500 segments.
+    assert!(network.dropped("queue_full") < 1500 && network.dropped("mtu_exceeded") > 0);
 }
 
 #[test]
