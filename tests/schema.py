@@ -17,6 +17,8 @@ MISTAKES = [
     "networks.n = { type = 'link', standard = '802.11a' }",
     "networks.n = { type = 'link', qdisc = { type = 'codel', flows = 8 } }",
     "networks.n = { type = 'wifi', propagation = { model = 'friis', exponent = 3 } }",
+    "networks.n = { type = 'lte', drx = { cycel = '40ms' } }",
+    "nodes.a.movement = { model = 'walk-about' }",
     "nodes.a.host = 'yes'",
     "nodes.a.join.n.vxlan = { id = 1, remot = '192.0.2.2' }",
     "nodes.a.routes = [{ to = 'default', by = 'b' }]",

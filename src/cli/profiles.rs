@@ -15,7 +15,8 @@ macro_rules! profiles {
 }
 
 /// Each one's first line says what it is.
-const PROFILES: &[(&str, &str)] = profiles!["home-wifi", "crowded-wifi", "edge-wifi", "satellite"];
+const PROFILES: &[(&str, &str)] =
+    profiles!["home-wifi", "crowded-wifi", "edge-wifi", "lte", "edge-lte", "satellite"];
 
 #[derive(clap::Args)]
 pub(super) struct Choice {

@@ -32,7 +32,7 @@ use reassembly::Reassembly;
 pub(crate) use routes::{Links, Route};
 use services::{Advertising, Leases, Rip};
 use tcp::Sockets;
-pub(crate) use tcp::{Proxy, Side};
+pub(crate) use tcp::{Proxy, Server};
 pub(crate) use topology::{
     Addresses, InterfacePlan, NetworkPlan, NodePlan, Segment, SegmentId, Topology,
 };

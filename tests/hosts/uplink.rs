@@ -97,7 +97,9 @@ fn tcp_keeps_every_byte_through_loss_and_a_small_mtu_and_does_not_flood_the_queu
         let mut received = Vec::new();
         to.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
         thread::scope(|scope| {
-            scope.spawn(|| from.write_all(&sent).and_then(|()| from.shutdown(Shutdown::Write)).unwrap());
+            scope.spawn(|| {
+                from.write_all(&sent).and_then(|()| from.shutdown(Shutdown::Write)).unwrap()
+            });
             to.read_to_end(&mut received).unwrap();
         });
         assert!(received == sent, "{} bytes", received.len());

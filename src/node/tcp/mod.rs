@@ -14,7 +14,7 @@ mod sockets;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use proxy::{Proxy, Side};
+pub(crate) use proxy::{Proxy, Server};
 pub(super) use sender::Tally;
 pub(crate) use settings::TcpSettings;
 pub(super) use sockets::Sockets;

@@ -1,11 +1,12 @@
 //! `uplink`: passt, which turns frames into ordinary sockets of the machine, and so needs no rights.
+//! For TCP, [`relay`] does so in its place.
 
 mod relay;
 
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::mem::MaybeUninit;
-use std::net::Shutdown;
+use std::net::{Ipv4Addr, Shutdown};
 use std::os::fd::AsRawFd;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
@@ -45,7 +46,14 @@ impl Uplink {
         let mut command = Command::new("passt");
         // Told all that it would copy from an interface, it starts on a machine that is offline too.
         command
-            .args(["--foreground", "--stderr", "--quiet", "--ipv4-only", "--interface=lo"])
+            .args([
+                "--foreground",
+                "--stderr",
+                "--quiet",
+                "--no-tcp",
+                "--ipv4-only",
+                "--interface=lo",
+            ])
             .args([
                 format!("--address={}", served.addr()),
                 format!("--netmask={}", served.netmask()),
@@ -76,19 +84,22 @@ impl Uplink {
             ));
         }
         let mtu = topology.network_of(uplink).mtu;
-        let proxy = move || Proxy::new(mtu, served_mac, own_mac);
-        started.relay_to(line, proxy).step(STEP).map(|()| started)
+        let machine = relay::Machine { address: own.addr(), name_server: first_name_server() };
+        started
+            .relay_to(line, move |sockets| relay::run(Proxy::new(mtu, own_mac), machine, sockets))
+            .step(STEP)
+            .map(|()| started)
     }
 
     /// The thread ends with passt, and the adapter then logs that its socket has closed.
     fn relay_to(
         &self,
         line: &Line,
-        proxy: impl FnOnce() -> Proxy + Send + 'static,
+        relay: impl FnOnce([Socket; 2]) -> io::Result<()> + Send + 'static,
     ) -> io::Result<()> {
         let (ours, adapters) = Socket::pair(Domain::UNIX, Type::STREAM, None)?;
         let sockets = [ours, self.socket.try_clone()?];
-        thread::Builder::new().name("uplink".to_owned()).spawn(|| relay::run(proxy(), sockets))?;
+        thread::Builder::new().name("uplink".to_owned()).spawn(|| relay(sockets))?;
         line.connect(Endpoint::new(
             prepare_stream(adapters)?,
             Transport::Stream,
@@ -125,6 +136,13 @@ impl Uplink {
             _ => Ok(()),
         }
     }
+}
+
+fn first_name_server() -> Option<Ipv4Addr> {
+    let resolver = std::fs::read_to_string("/etc/resolv.conf").ok()?;
+    resolver
+        .lines()
+        .find_map(|line| line.strip_prefix("nameserver")?.split_whitespace().next()?.parse().ok())
 }
 
 /// Reads all that passt says, so that it never waits, and keeps the end.

@@ -1,73 +1,53 @@
-//! One connection through the proxy. Both halves have the same sequence numbers. That to passt is
-//! as plain as can be: it takes bytes only in order, and after a loss sends them all again.
+//! One connection through the proxy: a [`Connection`] to the client, and the bytes that it counts.
 
 use std::collections::VecDeque;
-use std::ops::Range;
+use std::io::{self, ErrorKind};
 
 use super::super::TcpSettings;
 use super::super::connection::{Connection, place};
-use super::{Outlet, Side};
+use super::{Outlet, Server};
 use crate::engine::{Span, Time};
 use crate::wire::tcp::{Flags, Segment};
 
-/// The most that is taken from either side before the other has it.
+/// The most that is taken from either side before the other can have it.
 const UPLOAD_WINDOW: usize = 4 << 20;
-const DOWNLOAD_WINDOW: usize = 1 << 20;
-const SHIFT_FOR_PASST: u8 = 5;
-/// A Unix socket takes so much in one piece.
-const SEGMENT_FOR_PASST: u16 = 16_000;
-/// passt drops what its own socket, or ours, has no room for.
-const PATIENCE_WITH_PASST: Span = Span::millis(50);
+const READ_AHEAD: u64 = 128 << 10;
 /// Long enough to answer a repeated FIN.
 const LINGER: Span = Span::seconds(30);
 
-#[derive(Debug)]
-pub(super) struct Flow {
+pub(super) struct Flow<S> {
     syn: Segment,
     largest_segment: u16,
-    has_asked_passt: bool,
+    /// `None` once both directions have ended.
+    server: Option<S>,
     /// Once the server has answered.
     open: Option<Open>,
     pub heard: Time,
     pub forgotten_at: Time,
 }
 
-#[derive(Debug)]
 struct Open {
     connection: Connection,
     /// The sequence numbers of the first byte up, and down.
     origins: [u32; 2],
     /// From the first byte that the client has not acknowledged.
     download: VecDeque<u8>,
-    /// From the first byte that passt has not, with zeros for those that are still missing.
+    /// From the first byte that the server has not taken, with zeros for those that are missing.
     upload: VecDeque<u8>,
-    /// Places in the upload, in which the FIN counts as a byte.
-    passt_has: u64,
-    sent_to_passt: u64,
-    passt_takes_until: u64,
-    passt_shift: u8,
-    /// When to send passt again what it has not acknowledged.
-    repeat_at: Time,
-    /// When to repeat our acknowledgment, in case the end of a burst of passt's was lost.
-    remind_at: Time,
-    /// The last acknowledgment and window that passt was told, and the client's window.
-    told_passt: Option<(u32, u16)>,
-    told_client: usize,
-    is_reset_by_passt: bool,
+    uploaded: u64,
+    /// The window that the client was last told.
+    room: usize,
+    has_written_all: bool,
+    has_read_all: bool,
+    has_server_failed: bool,
 }
 
-impl Flow {
-    pub fn new(syn: Segment, largest_segment: u16, now: Time) -> Self {
-        // The real path knows nothing of the marks on the simulated one.
+impl<S: Server> Flow<S> {
+    /// With no `server`, it refuses the client.
+    pub fn new(syn: Segment, server: Option<S>, largest_segment: u16, now: Time) -> Self {
+        // Without ECN: the real path knows nothing of the marks on the simulated one.
         let syn = Segment { flags: Flags::SYN, ..syn };
-        Self {
-            syn,
-            largest_segment,
-            has_asked_passt: false,
-            open: None,
-            heard: now,
-            forgotten_at: Time::NEVER,
-        }
+        Self { syn, largest_segment, server, open: None, heard: now, forgotten_at: Time::NEVER }
     }
 
     pub fn began_with(&self, syn: &Segment) -> bool {
@@ -80,128 +60,114 @@ impl Flow {
 
     pub fn next_event(&self) -> Time {
         let open = self.open.as_ref().filter(|_| self.forgotten_at == Time::NEVER);
-        open.map_or(self.forgotten_at, |open| {
-            open.connection.next_event().min(open.repeat_at).min(open.remind_at)
-        })
+        open.map_or(self.forgotten_at, |open| open.connection.next_event())
+    }
+
+    /// The server, and whether there is room to read from it and anything to write to it.
+    pub fn wishes(&self, share: usize) -> Option<(&S, [bool; 2])> {
+        let wishes = |open: &Open| [open.wants_to_read(share), open.waiting() > 0];
+        Some((self.server.as_ref()?, self.open.as_ref().map_or([false, true], wishes)))
     }
 
     pub fn receive(
         &mut self,
-        from: Side,
         segment: &Segment,
         payload: &[u8],
         now: Time,
         outlet: &mut Outlet<'_>,
     ) {
         self.heard = now;
-        match (&mut self.open, from) {
-            (Some(open), Side::Simulation) => {
-                open.receive_from_client(segment, payload, now, outlet.share)
-            }
-            (Some(open), Side::Passt) => {
-                open.receive_from_passt(segment, payload, now, outlet.share)
-            }
-            (None, _) if segment.has(Flags::RST) => {
-                self.abort(outlet);
-                self.forgotten_at = now;
-            }
-            (None, Side::Passt) if segment.has(Flags::SYN) => {
-                self.open = Some(Open::new(&self.syn, segment, self.largest_segment, now));
-            }
-            (None, _) if !std::mem::replace(&mut self.has_asked_passt, true) => {
-                let syn = Segment {
-                    sequence: self.syn.sequence,
-                    flags: Flags::SYN,
-                    window: u16::MAX,
-                    segment_size: Some(SEGMENT_FOR_PASST),
-                    window_scale: Some(SHIFT_FOR_PASST),
-                    ..Segment::default()
-                };
-                outlet.send(Side::Passt, syn, &[]);
-            }
-            (None, _) => {}
+        match &mut self.open {
+            Some(open) => open.receive(segment, payload, now, outlet.share),
+            None if segment.has(Flags::RST) => self.server = None,
+            None => {}
         }
+        self.advance(now, outlet);
     }
 
-    /// Resets both halves, unless they have ended.
-    pub fn abort(&mut self, outlet: &mut Outlet<'_>) {
-        let first = self.syn.sequence.wrapping_add(1);
-        let (up, down) = self.open.take().map_or((first, 0), |open| {
-            (
-                first.wrapping_add(open.passt_has as u32),
-                open.origins[1].wrapping_add(open.connection.sender.highest as u32),
-            )
+    /// Resets both sides, unless they have ended.
+    pub fn abort(&mut self, now: Time, outlet: &mut Outlet<'_>) {
+        self.server.take().into_iter().for_each(S::reset);
+        let (received, sequence) = self.open.take().map_or((0, 0), |open| {
+            let highest = open.connection.sender.highest;
+            (open.connection.received(), open.origins[1].wrapping_add(highest as u32))
         });
-        let reset = |sequence, acknowledgment| Segment {
-            sequence,
-            acknowledgment,
-            flags: Flags::RST | Flags::ACK,
-            ..Segment::default()
-        };
-        if self.forgotten_at == Time::NEVER {
-            outlet.send(Side::Simulation, reset(down, up), &[]);
-            outlet.send(Side::Passt, reset(up, down), &[]);
+        if std::mem::replace(&mut self.forgotten_at, now) == Time::NEVER {
+            let acknowledgment = self.syn.sequence.wrapping_add(1).wrapping_add(received as u32);
+            let flags = Flags::RST | Flags::ACK;
+            outlet.send(Segment { sequence, acknowledgment, flags, ..Segment::default() }, &[]);
         }
     }
 
     pub fn advance(&mut self, now: Time, outlet: &mut Outlet<'_>) {
-        let Some(open) = &mut self.open else {
-            return;
+        let open = match (&mut self.open, self.server.as_ref()) {
+            (Some(open), _) => open,
+            (unopened, server) => match server.map(S::has_answered) {
+                Some(Ok(true)) => unopened.insert(Open::new(&self.syn, self.largest_segment, now)),
+                Some(Ok(false)) => return,
+                _ => return self.abort(now, outlet),
+            },
         };
-        if !open.is_reset_by_passt {
-            open.send_to_passt(now, outlet);
-        }
         if !open.connection.is_broken() {
-            open.send_to_client(now, outlet);
+            self.server.iter_mut().for_each(|server| open.exchange(server, outlet.share));
+            open.send(now, outlet);
         }
         let (connection, sender) = (&open.connection, &open.connection.sender);
         // What the server sent before its reset still arrives.
-        let is_drained = sender.acknowledged >= sender.written + u64::from(sender.is_closed);
-        if connection.is_broken() || (open.is_reset_by_passt && is_drained && !connection.is_over())
-        {
-            self.abort(outlet);
-            self.forgotten_at = now;
-        } else if connection.is_over()
-            && (open.is_reset_by_passt || open.passt_has > connection.received())
-        {
+        let is_drained = open.has_read_all && sender.acknowledged >= sender.written;
+        if connection.is_broken() || (open.has_server_failed && is_drained) {
+            self.abort(now, outlet);
+        } else if connection.is_over() && open.has_written_all && self.server.take().is_some() {
             (open.download, open.upload) = Default::default();
-            self.forgotten_at = self.forgotten_at.min(now + LINGER);
+            self.forgotten_at = now + LINGER;
         }
     }
 }
 
-fn copy_of(bytes: &VecDeque<u8>, range: Range<usize>) -> Vec<u8> {
-    bytes.range(range).copied().collect()
+fn is_passing(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted)
 }
 
 impl Open {
-    fn new(syn: &Segment, answer: &Segment, largest_segment: u16, now: Time) -> Self {
-        let origins = [syn, answer].map(|segment| segment.sequence.wrapping_add(1));
+    fn new(syn: &Segment, largest_segment: u16, now: Time) -> Self {
+        // The clock of RFC 9293 section 3.4.1.
+        let origins = [syn.sequence.wrapping_add(1), (now.since_start().as_nanos() / 4000) as u32];
         let settings = TcpSettings { window: UPLOAD_WINDOW as u64, ..TcpSettings::default() };
         Self {
             connection: Connection::new(&settings, largest_segment, origins[1], Some(syn), now),
             origins,
             download: VecDeque::new(),
             upload: VecDeque::new(),
-            passt_has: 0,
-            sent_to_passt: 0,
-            passt_takes_until: answer.window.into(),
-            passt_shift: answer.window_scale.unwrap_or(0).min(14),
-            repeat_at: Time::NEVER,
-            remind_at: Time::NEVER,
-            told_passt: None,
-            told_client: UPLOAD_WINDOW,
-            is_reset_by_passt: false,
+            uploaded: 0,
+            room: UPLOAD_WINDOW,
+            has_written_all: false,
+            has_read_all: false,
+            has_server_failed: false,
         }
     }
 
-    fn receive_from_client(&mut self, segment: &Segment, payload: &[u8], now: Time, share: usize) {
+    /// The bytes that have come in order, and that the server is still to take.
+    fn waiting(&self) -> usize {
+        match self.has_written_all {
+            true => 0,
+            false => self.connection.received().saturating_sub(self.uploaded) as usize,
+        }
+    }
+
+    fn wants_to_read(&self, share: usize) -> bool {
+        let sender = &self.connection.sender;
+        !self.has_read_all
+            && sender.written < sender.highest + READ_AHEAD
+            && self.download.len() < share
+    }
+
+    fn receive(&mut self, segment: &Segment, payload: &[u8], now: Time, share: usize) {
         let (received, mut segment) = (self.connection.received(), *segment);
         let start =
             place(segment.sequence, self.origins[0], received).filter(|_| !payload.is_empty());
         if let Some(start) = start.filter(|start| start + payload.len() as u64 > received) {
             let new = &payload[received.saturating_sub(start) as usize..];
-            let at = start.max(received).saturating_sub(self.passt_has) as usize;
+            let at = start.max(received).saturating_sub(self.uploaded) as usize;
             if at + new.len() <= UPLOAD_WINDOW.min(share).max(self.upload.len()) {
                 self.upload.resize(self.upload.len().max(at + new.len()), 0);
                 self.upload.range_mut(at..).zip(new).for_each(|(place, byte)| *place = *byte);
@@ -216,117 +182,49 @@ impl Open {
         self.download.drain(..self.download.len() - unacknowledged);
     }
 
-    fn receive_from_passt(&mut self, segment: &Segment, payload: &[u8], now: Time, share: usize) {
-        if segment.has(Flags::RST) {
-            (self.is_reset_by_passt, self.repeat_at, self.remind_at) =
-                (true, Time::NEVER, Time::NEVER);
-        }
-        if self.is_reset_by_passt || segment.has(Flags::SYN) {
-            return;
-        }
-        let has = place(segment.acknowledgment, self.origins[0], self.passt_has);
-        let possible = self.passt_has..=self.upload_end();
-        if let Some(has) = has.filter(|has| segment.has(Flags::ACK) && possible.contains(has)) {
-            if has > self.passt_has {
-                self.upload.drain(..self.upload.len().min((has - self.passt_has) as usize));
-                (self.passt_has, self.repeat_at) = (has, Time::NEVER);
+    fn exchange(&mut self, server: &mut impl Server, share: usize) {
+        while self.waiting() > 0 {
+            let (first, _) = self.upload.as_slices();
+            match server.write(&first[..first.len().min(self.waiting())]) {
+                Ok(length @ 1..) => {
+                    self.upload.drain(..length);
+                    self.uploaded += length as u64;
+                }
+                Err(error) if is_passing(&error) => break,
+                _ => (self.has_written_all, self.has_server_failed) = (true, true),
             }
-            self.sent_to_passt = self.sent_to_passt.max(has);
-            self.passt_takes_until = has + (u64::from(segment.window) << self.passt_shift);
         }
-
-        let sender = &mut self.connection.sender;
-        let start = place(segment.sequence, self.origins[1], sender.written).unwrap_or(u64::MAX);
-        let seen = sender.written.checked_sub(start).filter(|_| !sender.is_closed);
-        let new = seen.and_then(|seen| payload.get(seen as usize..));
-        if let Some(new) =
-            new.filter(|new| self.download.len() + new.len() <= share + DOWNLOAD_WINDOW)
-        {
-            self.download.extend(new);
-            sender.written += new.len() as u64;
-            sender.is_closed = segment.has(Flags::FIN);
-        } else if segment.has(Flags::FIN) {
-            self.told_passt = None;
+        if !self.has_written_all && self.waiting() == 0 && self.connection.has_peer_closed() {
+            server.end_writing();
+            self.has_written_all = true;
         }
-        if !payload.is_empty() {
-            // After a gap it must go back soon, but once is enough for all the rest of its burst.
-            self.remind_at = match new {
-                Some(_) => now + PATIENCE_WITH_PASST,
-                None => self.remind_at.min(now + Span::millis(1)),
-            };
+        let mut bytes = [0; 16 << 10];
+        while self.wants_to_read(share) {
+            match server.read(&mut bytes) {
+                Ok(length @ 1..) => {
+                    self.download.extend(&bytes[..length]);
+                    self.connection.sender.written += length as u64;
+                }
+                Err(error) if is_passing(&error) => break,
+                end => {
+                    self.has_server_failed |= end.is_err();
+                    self.has_read_all = true;
+                    self.connection.sender.is_closed = !self.has_server_failed;
+                }
+            }
         }
     }
 
-    fn upload_end(&self) -> u64 {
-        self.connection.received() + u64::from(self.connection.has_peer_closed())
-    }
-
-    fn send_to_passt(&mut self, now: Time, outlet: &mut Outlet<'_>) {
-        let sender = &self.connection.sender;
-        let unsent = sender.written.saturating_sub(sender.highest) as usize;
-        let room = DOWNLOAD_WINDOW
-            .saturating_sub(unsent)
-            .min(outlet.share.saturating_sub(self.download.len()));
-        // In whole segments, so that it is not told of every byte.
-        let room = room - room % usize::from(SEGMENT_FOR_PASST);
-        let acknowledgment =
-            self.origins[1].wrapping_add((sender.written + u64::from(sender.is_closed)) as u32);
-        let (window, origin) = ((room >> SHIFT_FOR_PASST) as u16, self.origins[0]);
-        let segment = |place: u64, flags| Segment {
-            sequence: origin.wrapping_add(place as u32),
-            acknowledgment,
-            flags: Flags::ACK | flags,
-            window,
-            ..Segment::default()
-        };
-        if self.told_passt != Some((acknowledgment, window)) || self.remind_at <= now {
-            self.told_passt = Some((acknowledgment, window));
-            self.remind_at = if self.remind_at <= now { Time::NEVER } else { self.remind_at };
-            outlet.send(Side::Passt, segment(self.sent_to_passt, 0), &[]);
-        }
-
-        if self.repeat_at <= now {
-            // With its window shut, a byte asks whether that has opened.
-            self.passt_takes_until = self.passt_takes_until.max(self.passt_has + 1);
-            (self.sent_to_passt, self.repeat_at) = (self.passt_has, Time::NEVER);
-        }
-        let received = self.connection.received();
-        let end = received.min(self.passt_takes_until).min(self.passt_has + DOWNLOAD_WINDOW as u64);
-        while self.sent_to_passt < end {
-            let (start, length) =
-                (self.sent_to_passt, (end - self.sent_to_passt).min(SEGMENT_FOR_PASST.into()));
-            let at = (start - self.passt_has) as usize;
-            outlet.send(
-                Side::Passt,
-                segment(start, 0),
-                &copy_of(&self.upload, at..at + length as usize),
-            );
-            self.sent_to_passt += length;
-        }
-        // It would take a FIN even if it had dropped the bytes before.
-        if self.connection.has_peer_closed()
-            && self.passt_has == received
-            && self.sent_to_passt == received
-        {
-            outlet.send(Side::Passt, segment(received, Flags::FIN), &[]);
-            self.sent_to_passt += 1;
-        }
-        if self.passt_has < self.upload_end() {
-            self.repeat_at = self.repeat_at.min(now + PATIENCE_WITH_PASST);
-        }
-    }
-
-    fn send_to_client(&mut self, now: Time, outlet: &mut Outlet<'_>) {
-        let waiting = self.connection.received().saturating_sub(self.passt_has) as usize;
-        let room = UPLOAD_WINDOW.min(outlet.share).saturating_sub(waiting);
-        if room > 2 * self.told_client {
+    fn send(&mut self, now: Time, outlet: &mut Outlet<'_>) {
+        let room = UPLOAD_WINDOW.min(outlet.share).saturating_sub(self.waiting());
+        if room > 2 * self.room {
             self.connection.acknowledge_at(now);
         }
         while let Some((mut segment, _)) = self.connection.poll(now) {
             if !segment.has(Flags::SYN) {
                 segment.window = self.connection.scaled(room as u64);
             }
-            self.told_client = room;
+            self.room = room;
             let mut payload = Vec::new();
             if segment.payload_length > 0 {
                 let first =
@@ -336,9 +234,9 @@ impl Open {
                 let [start, end] =
                     [at, at + segment.payload_length as isize].map(|at| at.max(0) as usize);
                 segment.sequence = first.wrapping_add(start as u32);
-                payload = copy_of(&self.download, start..end);
+                payload.extend(self.download.range(start..end));
             }
-            outlet.send(Side::Simulation, segment, &payload);
+            outlet.send(segment, &payload);
         }
     }
 }

@@ -1,19 +1,19 @@
-//! Ends each TCP connection that goes out by the uplink, and carries its bytes on to passt.
+//! Ends each TCP connection that goes out by the uplink, and carries its bytes to the real server.
 //!
-//! passt's own TCP is made for a cable that loses nothing. It has no congestion control and no
-//! SACK, and answers each duplicate acknowledgment with a whole window, so over a bottleneck nearly
-//! all that it sends is dropped. Here the simulated network meets a [`super::connection`] instead.
-//! All other frames pass as they are.
+//! passt cannot do this part. Its TCP is made for a cable that loses nothing: it has no congestion
+//! control, so a bottleneck drops nearly all that it sends. And the one in Debian 12 repeats the
+//! bytes of a server whose client has closed its own half.
 
 mod flow;
 #[cfg(test)]
 mod tests;
 
 use std::collections::BTreeMap;
+use std::io::{self, Read, Write};
 use std::net::SocketAddr;
 
 use crate::engine::Time;
-use crate::wire::ip::{Envelope, Header, Protocols};
+use crate::wire::ip::{self, Envelope, Header, Protocols};
 use crate::wire::tcp::{self, Flags, Segment};
 use crate::wire::{MacAddr, ethernet, icmp};
 use flow::Flow;
@@ -22,143 +22,155 @@ const MOST_FLOWS: usize = 4096;
 /// The bytes that all flows together may hold for each direction.
 const MEMORY: usize = 256 << 20;
 
-/// The client in the simulation, and the server outside.
+/// The client in the simulation, and the server as the client calls it.
 type Ends = [SocketAddr; 2];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Side {
-    Simulation,
-    Passt,
+/// A connection to a real server. No call waits.
+pub(crate) trait Server: Read + Write {
+    fn has_answered(&self) -> io::Result<bool>;
+    fn end_writing(&mut self);
+    fn reset(self);
 }
 
-#[derive(Debug)]
-pub(crate) struct Proxy {
-    flows: BTreeMap<Ends, Flow>,
+pub(crate) struct Proxy<S> {
+    flows: BTreeMap<Ends, Flow<S>>,
     /// Each open flow's part of [`MEMORY`].
     share: usize,
     largest_segment: u16,
     /// Of the uplink's neighbour, and its own.
     macs: [MacAddr; 2],
-    /// Frames to send, by [`Side`].
-    pub outgoing: [Vec<Vec<u8>>; 2],
+    /// Frames for the simulation.
+    pub outgoing: Vec<Vec<u8>>,
 }
 
 /// Where one flow's segments go.
 struct Outlet<'a> {
     ends: Ends,
     macs: [MacAddr; 2],
-    outgoing: &'a mut [Vec<Vec<u8>>; 2],
+    outgoing: &'a mut Vec<Vec<u8>>,
     share: usize,
 }
 
 impl Outlet<'_> {
-    fn send(&mut self, to: Side, segment: Segment, payload: &[u8]) {
-        let (to, from) = (to as usize, 1 - to as usize);
-        let [source, destination] = [self.ends[from], self.ends[to]];
+    fn send(&mut self, segment: Segment, payload: &[u8]) {
+        let [client, server] = self.ends;
         let segment =
-            Segment { source_port: source.port(), destination_port: destination.port(), ..segment };
-        let mut frame = segment
-            .to_frame(&Envelope { source: source.ip(), destination: destination.ip() }, payload);
-        ethernet::set_addresses(&mut frame, self.macs[from], self.macs[to]);
-        self.outgoing[to].push(frame);
+            Segment { source_port: server.port(), destination_port: client.port(), ..segment };
+        let mut frame =
+            segment.to_frame(&Envelope { source: server.ip(), destination: client.ip() }, payload);
+        ethernet::set_addresses(&mut frame, self.macs[1], self.macs[0]);
+        self.outgoing.push(frame);
     }
 }
 
-impl Proxy {
-    pub fn new(mtu: usize, neighbour: MacAddr, own: MacAddr) -> Self {
+impl<S: Server> Proxy<S> {
+    pub fn new(mtu: usize, own: MacAddr) -> Self {
         Self {
             flows: BTreeMap::new(),
             share: MEMORY,
             largest_segment: largest_segment(mtu),
-            macs: [neighbour, own],
-            outgoing: Default::default(),
+            macs: [MacAddr::zero(), own],
+            outgoing: Vec::new(),
         }
     }
 
-    pub fn receive(&mut self, from: Side, frame: &[u8], now: Time) {
-        let header = (frame.len() >= ethernet::HEADER + ethernet::TAG)
-            .then(|| Header::parse(frame, frame.len()));
-        match header.flatten().filter(|header| header.source.is_ipv4() && !header.is_fragment) {
-            Some(header) if header.protocol == Protocols::Tcp => {
-                return self.receive_tcp(from, &header, frame, now);
-            }
-            Some(header) if header.protocol == Protocols::Icmp && from == Side::Simulation => {
-                self.heed_icmp(&frame[header.payload_start..header.end]);
-            }
-            _ => {}
-        }
-        self.outgoing[1 - from as usize].push(frame.to_vec());
-    }
-
-    fn heed_icmp(&mut self, message: &[u8]) {
-        if let Some((client, mtu)) = icmp::too_big(message, false) {
+    /// Takes a frame from the simulation; false if it is no TCP, and so for passt.
+    pub fn receive(
+        &mut self,
+        frame: &[u8],
+        now: Time,
+        connect: impl FnOnce(SocketAddr) -> Option<S>,
+    ) -> bool {
+        let header = (frame.len() >= ethernet::HEADER).then(|| Header::parse(frame, frame.len()));
+        let Some(header) = header.flatten().filter(|header| header.source.is_ipv4()) else {
+            return false;
+        };
+        if header.protocol == Protocols::Icmp
+            && let Some((client, mtu)) =
+                icmp::too_big(&frame[header.payload_start..header.end], false)
+        {
             let flows = self.flows.iter_mut().filter(|(ends, _)| ends[0].ip() == client);
             flows.for_each(|(_, flow)| flow.limit_segments(largest_segment(mtu)));
         }
+        let is_tcp = header.protocol == Protocols::Tcp;
+        if is_tcp && !header.is_fragment && tcp::is_intact(&header, frame) {
+            self.receive_tcp(&header, frame, now, connect);
+        }
+        is_tcp
     }
 
-    fn receive_tcp(&mut self, from: Side, header: &Header, frame: &[u8], now: Time) {
-        let Some(segment) = Segment::parse(header, frame).filter(|_| tcp::is_intact(header, frame))
-        else {
+    fn receive_tcp(
+        &mut self,
+        header: &Header,
+        frame: &[u8],
+        now: Time,
+        connect: impl FnOnce(SocketAddr) -> Option<S>,
+    ) {
+        let Some(segment) = Segment::parse(header, frame) else {
             return;
         };
-        let payload = &frame[header.end - segment.payload_length..header.end];
-        let mut ends =
+        let ends =
             [(header.source, segment.source_port), (header.destination, segment.destination_port)]
                 .map(SocketAddr::from);
-        match from {
-            Side::Simulation => self.macs[0] = ethernet::view(frame).get_source(),
-            Side::Passt => ends.reverse(),
-        }
-        let is_opening = from == Side::Simulation
-            && segment.flags & (Flags::SYN | Flags::ACK | Flags::RST) == Flags::SYN;
+        self.macs[0] = ethernet::view(frame).get_source();
+        let is_opening = segment.flags & (Flags::SYN | Flags::ACK | Flags::RST) == Flags::SYN;
         if is_opening && self.flows.get(&ends).is_none_or(|flow| !flow.began_with(&segment)) {
-            self.make_room_for(ends);
-            self.flows.insert(ends, Flow::new(segment, self.largest_segment, now));
+            self.make_room_for(ends, now);
+            self.flows
+                .insert(ends, Flow::new(segment, connect(ends[1]), self.largest_segment, now));
         }
-        let share = self.share;
-        let mut outlet = Outlet { ends, macs: self.macs, outgoing: &mut self.outgoing, share };
+        let mut outlet =
+            Outlet { ends, macs: self.macs, outgoing: &mut self.outgoing, share: self.share };
         match self.flows.get_mut(&ends) {
-            Some(flow) => {
-                flow.receive(from, &segment, payload, now, &mut outlet);
-                flow.advance(now, &mut outlet);
-            }
+            Some(flow) => flow.receive(
+                &segment,
+                &frame[header.end - segment.payload_length..header.end],
+                now,
+                &mut outlet,
+            ),
             // RFC 9293 section 3.10.7.1.
             None if segment.has(Flags::ACK) && !segment.has(Flags::RST) => {
-                let reset = Segment {
-                    sequence: segment.acknowledgment,
-                    flags: Flags::RST,
-                    ..Segment::default()
-                };
-                outlet.send(from, reset, &[]);
+                outlet.send(
+                    Segment {
+                        sequence: segment.acknowledgment,
+                        flags: Flags::RST,
+                        ..Segment::default()
+                    },
+                    &[],
+                );
             }
             None => {}
         }
     }
 
-    /// Gives up a flow with the same ends, or if there are too many, the one that is quiet longest.
-    fn make_room_for(&mut self, ends: Ends) {
-        let quietest =
-            || self.flows.iter().min_by_key(|(_, flow)| flow.heard).map(|(ends, _)| *ends);
-        let ends = match self.flows.len() >= MOST_FLOWS && !self.flows.contains_key(&ends) {
-            true => quietest().unwrap_or(ends),
-            false => ends,
-        };
+    /// Gives up a flow with the same ends. If there are too many, it gives up one that has ended,
+    /// or else the one that is quiet longest.
+    fn make_room_for(&mut self, mut ends: Ends, now: Time) {
+        if self.flows.len() >= MOST_FLOWS && !self.flows.contains_key(&ends) {
+            let least = self.flows.iter().min_by_key(|(_, flow)| (flow.forgotten_at, flow.heard));
+            ends = least.map_or(ends, |(ends, _)| *ends);
+        }
         if let Some(mut flow) = self.flows.remove(&ends) {
-            flow.abort(&mut Outlet {
-                ends,
-                macs: self.macs,
-                outgoing: &mut self.outgoing,
-                share: 0,
-            });
+            flow.abort(
+                now,
+                &mut Outlet { ends, macs: self.macs, outgoing: &mut self.outgoing, share: 0 },
+            );
         }
     }
 
-    /// Does what is due, and gives the time at which more will be.
-    pub fn advance(&mut self, now: Time) -> Time {
+    /// The servers to wait for, each with whether to read and whether to write.
+    pub fn wishes(&self) -> impl Iterator<Item = (&S, [bool; 2])> {
+        let wishes = self.flows.values().filter_map(|flow| flow.wishes(self.share));
+        wishes.filter(|(_, wishes)| wishes.contains(&true))
+    }
+
+    /// Does what is due or ready, and gives the time at which more will be due.
+    pub fn advance(&mut self, now: Time, is_ready: impl Fn(&S) -> bool) -> Time {
         let (share, mut next, mut open) = (self.share, Time::NEVER, 0);
         self.flows.retain(|&ends, flow| {
-            if flow.next_event() <= now {
+            if flow.next_event() <= now
+                || flow.wishes(share).is_some_and(|(server, _)| is_ready(server))
+            {
                 flow.advance(
                     now,
                     &mut Outlet { ends, macs: self.macs, outgoing: &mut self.outgoing, share },
@@ -175,6 +187,5 @@ impl Proxy {
 }
 
 fn largest_segment(mtu: usize) -> u16 {
-    mtu.saturating_sub(crate::wire::ip::header_length(false) + tcp::HEADER).min(u16::MAX.into())
-        as u16
+    mtu.saturating_sub(ip::header_length(false) + tcp::HEADER).min(u16::MAX.into()) as u16
 }
