@@ -33,6 +33,7 @@ validator = Draft7Validator(schema)
 texts = [path.read_text() for path in Path().glob("[ep]*/*.toml")]
 for page in Path("docs").glob("*.md"):
     texts += re.findall(r"```toml\n(.*?)```", page.read_text(), re.DOTALL)
+texts.append("networks.n.propagation = { model = 'matrix', pairs = [], default_loss = 90 }")
 assert len(texts) > 15
 for text in texts:
     validator.validate(tomllib.loads(text))
@@ -40,7 +41,8 @@ for text in texts:
 for mistake in MISTAKES:
     assert not validator.is_valid(tomllib.loads(mistake)), mistake
 
-# If this fails, give `completed` in src/scenario/schema.rs a sample for a new required key.
+# These have models that need a file, a building or a list of points. If another joins them, give
+# `completed` in src/scenario/schema.rs a sample for its new required key.
 tables = schema["definitions"].items()
-open_tables = [name for name, table in tables if table["additionalProperties"] is True]
-assert not open_tables, open_tables
+open_tables = {name for name, table in tables if table["additionalProperties"] is True}
+assert open_tables <= {"follow", "movement", "placement"}, open_tables

@@ -56,11 +56,10 @@ pub(crate) fn divert(main: fn(Vec<OsString>) -> u8) {
     let line = fs::read("/proc/self/cmdline").unwrap_or_default();
     let words = line.strip_suffix(&[0]).unwrap_or_default().split(|&byte| byte == 0);
     let mut words = words.skip(1).map(OsStr::from_bytes).peekable();
-    // A child runs any command, which the caller of a setuid program must not be able to ask for.
     // SAFETY: `getauxval` takes a number, and only reads what the kernel gave the process.
-    if words.peek().is_none_or(|&first| first != MARK)
-        || unsafe { libc::getauxval(libc::AT_SECURE) } != 0
-    {
+    let is_privileged = unsafe { libc::getauxval(libc::AT_SECURE) } != 0;
+    // A child runs any command, which the caller of a setuid program must not be able to ask for.
+    if is_privileged || words.peek().is_none_or(|&first| first != MARK) {
         return;
     }
     // SAFETY: ignoring a signal installs no handler. Rust does the same before a `main`.

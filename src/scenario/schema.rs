@@ -121,6 +121,7 @@ impl Trial {
             "1GHz",
             "1%",
             "239.1.1.1",
+            [],
             [1, 1],
             [[0, 0], [1, 1]],
             [0, 0, 1, 1]
@@ -148,7 +149,11 @@ impl Trial {
                         .cloned()
                 }
                 // A reader that looks for a key by hand does not say which.
-                None => notes.keys.iter().flatten().copied().flat_map(fillings).find(is_finished),
+                None => {
+                    let absent =
+                        notes.keys.iter().flatten().filter(|key| self.here().get(key).is_none());
+                    absent.copied().flat_map(fillings).find(is_finished)
+                }
             };
             match better {
                 Some(better) => self = better,
