@@ -5,15 +5,19 @@ use std::fs::File;
 use std::process::Command;
 use std::sync::Arc;
 
+use sd_notify::NotifyState;
+
 use super::failure::{Failure, Outcome, status};
 use super::options::{self, Experiment};
 use super::output::{self, ReportSink};
+use super::service::{self, Sockets};
 use super::supervise::Supervisor;
 use super::{own_program, runtime, stop};
 use crate::control::{Ending, Instance, RUNTIME_FOLDER_VARIABLE, RuntimeFolder, Server};
 use crate::engine::Span;
+use crate::host::privileges::Needs;
 use crate::host::{
-    self, Built, Detached, Hosts, Inherited, Journal, Reaper, Side, Step, privileges,
+    self, Built, Detached, Hosts, Inherited, Journal, Reaper, Side, Step, privileges, systemd,
 };
 use crate::realtime::{DataPlane, Options, Timing};
 use crate::scenario::Home;
@@ -44,6 +48,11 @@ pub(super) struct Arguments {
     /// The command for --on, and its arguments
     #[arg(last = true, requires = "on")]
     command: Vec<OsString>,
+    #[command(flatten)]
+    service: service::Arguments,
+    /// The library has started it, and ends it.
+    #[arg(skip)]
+    pub is_child: bool,
 }
 
 /// A run for which nothing has been built yet, but all has been checked.
@@ -54,12 +63,29 @@ struct Prepared {
     journal: Journal,
     inherited: Inherited,
     sink: ReportSink,
+    sockets: Sockets,
     command: Option<Command>,
     /// With the log that takes over from the terminal.
     detached: Option<(Detached, File)>,
 }
 
 pub(super) fn main(arguments: Arguments) -> Outcome {
+    start(arguments, None)
+}
+
+/// For a scenario that is in no file: the `words` that follow the file in `airtap run`.
+pub(super) fn parse(words: impl IntoIterator<Item = OsString>) -> Result<Arguments, Failure> {
+    use clap::{Args, FromArgMatches};
+    Arguments::augment_args(clap::Command::new("airtap"))
+        .try_get_matches_from(["run".into(), "-".into()].into_iter().chain(words))
+        .and_then(|matches| Arguments::from_arg_matches(&matches))
+        .map_err(|error| Failure::usage(error.to_string()))
+}
+
+/// With no `scenario`, it reads the file.
+pub(super) fn start(arguments: Arguments, scenario: Option<Scenario>) -> Outcome {
+    arguments.service.log.choose_format();
+    let passed_sockets = systemd::take_sockets()?;
     if arguments.experiment.reports_to_standard_output()
         && (arguments.on.is_some() || arguments.detach)
     {
@@ -67,7 +93,7 @@ pub(super) fn main(arguments: Arguments) -> Outcome {
             "`--report -` needs standard output to itself; with --on or --detach, name a file",
         ));
     }
-    let scenario = arguments.experiment.load()?;
+    let scenario = scenario.map_or_else(|| arguments.experiment.load(), Ok)?;
     scenario.check_for_real_time()?;
     let inherited = Inherited::claim(&scenario.plan)?;
     let name = arguments.instance_name()?;
@@ -80,19 +106,20 @@ pub(super) fn main(arguments: Arguments) -> Outcome {
             None => None,
         };
     let instance = folder.claim(&name)?;
+    let sockets = arguments.service.open_sockets(passed_sockets)?;
     let sink = ReportSink::open(arguments.experiment.report.as_deref())?;
     let with_log = |detached| File::create(folder.log_path(&name)).map(|log| (detached, log));
     let detached = detached.map(with_log).transpose().step("make the log file")?;
     if scenario.plan.homes.values().any(|home| *home == Some(Home::Own)) {
         privileges::obtain()?;
     }
-    let _log = output::start_log();
+    let _log = arguments.service.log.start();
     let (journal, failures) = Journal::start(folder.path(), &name);
     for failure in failures {
         output::tell(format_args!("warning: an earlier run left something behind: {failure}"));
     }
     let prepared =
-        Prepared { scenario, name, instance, journal, inherited, sink, command, detached };
+        Prepared { scenario, name, instance, journal, inherited, sink, sockets, command, detached };
     runtime()?.block_on(run(prepared, &arguments))
 }
 
@@ -123,51 +150,60 @@ impl Arguments {
             .args(["exec", &format!("--name={name}"), options::find_host(node, &hosts)?, "--"])
             .args(&self.command);
         command.env(RUNTIME_FOLDER_VARIABLE, folder.path());
+        systemd::hide_from(&mut command);
         Ok(Some(command))
     }
 
     fn options(&self, scenario: &Scenario) -> Options {
         // A command is not cut short by the duration that the file has for `sim`.
-        let duration = scenario
-            .plan
-            .duration
-            .filter(|_| self.on.is_none() || self.experiment.duration.is_some());
+        let duration = scenario.plan.duration.filter(|_| {
+            (self.on.is_none() && !self.is_child) || self.experiment.duration.is_some()
+        });
         Options { timing: self.timing, max_lateness: self.max_lateness, duration }
     }
 }
 
 async fn run(prepared: Prepared, arguments: &Arguments) -> Outcome {
-    let Prepared { scenario, name, instance, journal, inherited, sink, command, detached } =
+    let Prepared { scenario, name, instance, journal, inherited, sink, sockets, command, detached } =
         prepared;
     let mut supervisor = Supervisor::new().step("listen for signals")?;
     let Built { hosts, attached, warnings } = Hosts::create(&scenario.plan, journal, inherited)?;
     warnings.iter().for_each(|warning| output::tell(format_args!("warning: {warning}")));
     host::publish(&hosts, &scenario.plan.topology, &instance.hosts_path())
         .step("publish the hosts")?;
-    let mut reap = own_program();
+    let mut reap = if arguments.is_child { host::child::command() } else { own_program() };
     reap.arg("reap");
     let reaper = Reaper::start(reap, &hosts).step("start the process that cleans up")?;
     let mut plane =
         DataPlane::start(Arc::clone(&scenario.plan), attached, arguments.options(&scenario))
             .step("start the data plane")?;
-    let server = Server::start(&instance, plane.monitor()).step("open the control socket")?;
+    plane.favour(arguments.service.cpu, arguments.service.priority)?;
+    let server = Server::start(&instance, sockets.listeners, &scenario, &mut plane)
+        .step("open the control socket")?;
+    tokio::spawn(service::feed_watchdog(plane.monitor()));
 
     let was_ready = supervisor.until_ready(&mut plane, &server).await;
     if was_ready {
         if let Some(command) = command {
             supervisor.spawn(command).step("start the command")?;
+        } else if arguments.is_child {
+            output::print("ready")?;
         } else {
             let ending = if detached.is_some() { "`airtap stop`" } else { "Ctrl-C" };
             output::tell(format_args!(
                 "{name} is ready. Use its hosts with `airtap exec NODE -- COMMAND`, and end it with {ending}."
             ));
         }
+        let needs = Needs::of(&scenario.plan).and_to_remove_files(sockets.file.is_some());
+        needs.and_to_send_signals(arguments.on.is_some()).shed_the_rest();
+        systemd::notify(&[NotifyState::Ready]);
         if let Some((detached, log)) = detached {
             detached.report_ready(&log).step("go to the background")?;
         }
         supervisor.until_end(&mut plane, &server).await;
     }
 
+    systemd::notify(&[NotifyState::Stopping]);
     // The network outlives its programs, so that their last packets get through.
     let command_node = arguments.on.as_ref().and_then(|node| scenario.plan.node_named(node));
     if command_node.is_some_and(|node| scenario.plan.homes[node] != Some(Home::Own)) {
@@ -177,7 +213,7 @@ async fn run(prepared: Prepared, arguments: &Arguments) -> Outcome {
     let reaped = tokio::task::spawn_blocking(move || drop(reaper));
     let (_, command_status) = tokio::join!(reaped, supervisor.command_status());
     let report = plane.stop().await.step("run the data plane")?;
-    drop((hosts, instance));
+    drop((hosts, instance, sockets.file));
     output::tell(&report);
     let is_overloaded =
         report.realtime.as_ref().is_some_and(|realtime| realtime.verdict != Verdict::Ok);

@@ -2,11 +2,15 @@
 //! nothing is asserted that a busy machine could break.
 
 mod attachments;
+mod control;
 mod frames;
 mod internet;
+mod library;
 mod lifecycle;
 mod lte;
 mod sandbox;
+mod service;
 mod timing;
 mod traffic;
+mod uplink;
 mod wifi;

@@ -5,6 +5,7 @@ use std::fmt::Display;
 use serde::de;
 
 use super::Origin;
+use super::survey::{WATCHED, WATCHED_TEXT, note};
 
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
@@ -25,6 +26,14 @@ impl Problem {
     pub fn at(mut self, origin: Origin) -> Self {
         self.origin.get_or_insert(origin);
         self
+    }
+
+    pub(super) fn unknown_key(key: &str) -> Self {
+        Self::new(format!("unknown key `{key}`"))
+    }
+
+    pub fn is_unknown_key(&self, key: &str) -> bool {
+        self.message == Self::unknown_key(key).message
     }
 
     pub fn help(mut self, help: impl Into<String>) -> Self {
@@ -96,6 +105,9 @@ pub(crate) fn suggest(text: &str, choices: &[&str]) -> String {
 
 /// The index of the choice that `text` names, whatever its letter case.
 pub(crate) fn choose(text: &str, choices: &[&str], noun: &str) -> Result<usize, Problem> {
+    if text == WATCHED_TEXT {
+        note(WATCHED, |notes| notes.set_choices(choices));
+    }
     let wanted = plain(text);
     let index = choices.iter().position(|choice| plain(choice) == wanted);
     index.ok_or_else(|| {

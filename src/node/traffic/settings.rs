@@ -7,7 +7,7 @@ use serde::Deserialize;
 use super::programs::DISCARD_PORT;
 use super::web::USUAL_READING_TIME;
 use crate::engine::Span;
-use crate::engine::settings::{Problem, Section, deserialize_from_str};
+use crate::engine::settings::{Problem, Section, choose, deserialize_from_str};
 use crate::engine::units::{BitRate, Bytes};
 use crate::node::tcp::TcpSettings;
 
@@ -17,6 +17,8 @@ const HTTP_PORT: u16 = 80;
 /// Far more than a run can simulate, and few enough that its time still advances.
 const MOST_PACKETS_PER_SECOND: u64 = 100_000_000;
 const SHORTEST_INTERVAL: Span = Span::micros(1);
+/// Each is drawn, so with more a run would stand still.
+const MOST_SPELLS_PER_PACKET: u32 = 10_000;
 /// UDP's header, and ICMP's.
 const TRANSPORT_HEADER: usize = 8;
 const TYPES: [&str; 5] = ["udp", "ping", "echo", "tcp", "http"];
@@ -148,6 +150,11 @@ fn read_udp(section: &mut Section<'_>, ip_header: usize) -> Result<Pattern, Prob
             ("arrivals", "`arrivals` needs a rate other than \"max\"")
         }
         (_, Some(on), _) if on < SHORTEST_INTERVAL => ("on", "a spell is at least 1 us"),
+        (Pace::Constant(rate), Some(on), _)
+            if rate.time_for(size, &mut 0) > on * MOST_SPELLS_PER_PACKET =>
+        {
+            ("on", "at this rate, one packet would take more than 10,000 such spells")
+        }
         (_, Some(_), None) => ("on", "`on` needs `off`"),
         (_, None, Some(_)) => ("off", "`off` needs `on`"),
         (_, None, None) if spells.is_some() => ("spells", "`spells` needs `on` and `off`"),
@@ -207,6 +214,16 @@ impl Pattern {
         }
     }
 
+    /// The keys of a type that may change during a run. A connection keeps its own settings.
+    pub fn live_keys(type_name: &str) -> &'static [&'static str] {
+        match choose(type_name, &TYPES, "traffic type").map(|at| TYPES[at]) {
+            Ok("udp") => &["rate", "size", "arrivals", "on", "off", "spells", "dscp", "stop"],
+            Ok("ping" | "echo") => &["interval", "size", "count", "dscp", "stop"],
+            Ok("http") => &["reading_time", "stop"],
+            _ => &["stop"],
+        }
+    }
+
     pub fn type_name(&self) -> &'static str {
         match self {
             Self::Udp { .. } => "udp",
@@ -232,6 +249,10 @@ impl Pattern {
             Self::Udp { size, .. } | Self::Ping { size, .. } => TRANSPORT_HEADER + size,
             Self::Tcp { .. } => 0,
         }
+    }
+
+    pub(super) fn payload_length(&self) -> usize {
+        self.transport_length().saturating_sub(TRANSPORT_HEADER)
     }
 
     /// The mean time between packets, with `carry` as for [`BitRate::time_for`], if it has one.
