@@ -215,6 +215,9 @@ async fn run(prepared: Prepared, arguments: &Arguments) -> Outcome {
     let report = plane.stop().await.step("run the data plane")?;
     drop((hosts, instance, sockets.file));
     output::tell(&report);
+    if let Some(cause) = scenario.plan.layout.failure() {
+        output::tell(format_args!("warning: {cause}"));
+    }
     let is_overloaded =
         report.realtime.as_ref().is_some_and(|realtime| realtime.verdict != Verdict::Ok);
     let report_error = sink.write(&report).err().map(|failure| failure.message);

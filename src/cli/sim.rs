@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::failure::{Outcome, status};
+use super::failure::{Failure, Outcome, status};
 use super::options::Experiment;
 use super::output::{self, ReportSink};
 use crate::Simulation;
@@ -44,5 +44,6 @@ pub(super) fn main(Arguments { experiment }: &Arguments) -> Outcome {
         false => output::print(&report)?,
     }
     sink.write(&report)?;
-    Ok(status::DONE)
+    let failure = scenario.plan.layout.failure();
+    failure.map_or(Ok(status::DONE), |cause| Err(Failure::failed(cause)))
 }

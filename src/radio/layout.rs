@@ -108,6 +108,11 @@ impl Layout {
         Ok(self.bodies.push(Body { movement, ..body }))
     }
 
+    /// The first movement file that could not be played as it had been checked.
+    pub fn failure(&self) -> Option<&str> {
+        self.bodies.values().find_map(|body| body.movement.as_ref()?.failure())
+    }
+
     /// All that the line between the ends may touch.
     #[inline]
     pub(super) fn buildings_along(&self, ends: [Position; 2]) -> impl Iterator<Item = &Building> {

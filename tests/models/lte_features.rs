@@ -326,7 +326,7 @@ fn mistakes_are_named() {
         ("frequency = '300MHz'", "", "between 200 MHz and 6 GHz"),
         ("reuse = { parts = 13 }", "", "too few for 13 parts"),
         ("handover = { type = 'a3-rsrp', offset = 1 }", "", "does not apply to a3-rsrp"),
-        ("fading = true", "", "`type` is missing"),
+        ("bearers = [{ qci = 5, filters = [{ protocol = 'icmp', port = 9 }] }]", "", "no ports"),
         ("drx = { cycle = '0ms' }", "", "whole number of subframes"),
         ("idle.aftr = '1s'", "", "did you mean `after`?"),
         ("bearers = [{ qci = 1 }]", "", "need a `guaranteed_rate`"),

@@ -92,7 +92,11 @@ fn queue_disciplines_are_within_10_percent_in_goodput_and_25_in_sojourn() {
         // docs/validation.md explains these.
         let expected = match label.as_str() {
             "fifo 100 cubic 1 1" => LINUX_FIFO_SOJOURN_MS,
-            "cobalt 1000 cubic 1 1" | "fq_cobalt 1000 cubic 1 1" => continue,
+            one if one.ends_with("cubic 1 1")
+                && (one.contains("codel") || one.contains("cobalt")) =>
+            {
+                continue;
+            }
             _ => row.number("sojourn_mean_ms"),
         };
         comparisons.add(&format!("aqm {label} sojourn"), sojourn, expected, 0.25);

@@ -2,7 +2,7 @@
 //! here, and never use the radio.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::IpNet;
 
@@ -109,7 +109,11 @@ impl Edge {
             EtherTypes::Arp => Arp::parse(head).map(|arp| arp.sender.into()),
             _ => Header::parse(head, packet.len()).map(|header| header.source),
         };
-        if sender.is_some_and(|sender| self.owners.get(&sender) == Some(&member)) {
+        // One that has no IPv4 address yet is about to be leased the member's.
+        let is_holder = |sender: IpAddr| {
+            self.owners.get(&sender) == Some(&member) || sender == Ipv4Addr::UNSPECIFIED
+        };
+        if sender.is_some_and(is_holder) {
             self.sources[member] = source;
         }
     }

@@ -90,6 +90,13 @@ fn read_drift(
 }
 
 impl Movement {
+    pub(super) fn failure(&self) -> Option<&str> {
+        match &self.course {
+            Course::Vehicle { recording, .. } => recording.failure.get().map(String::as_str),
+            _ => None,
+        }
+    }
+
     /// One for each member.
     pub(super) fn read(value: &Value, group: &mut Group<'_>) -> Result<Vec<Self>, Problem> {
         let implied = [("file", "file"), ("path", "waypoints"), ("points", "waypoints")]

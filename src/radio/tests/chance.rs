@@ -97,8 +97,9 @@ fn line_of_sight_is_as_likely_as_the_tables_say() {
         ("'v2v-highway', trucks = '100%'", 300.0, [1.6, 1.6], 0.6084 + 0.023 * 0.3916),
     ] {
         let model = |more| format!("{{ model = {keys}, shadowing = false{more} }}");
-        let in_sight = Pair::new(3500.0, &model(", condition = 'los'"), "")
-            .loss_between(at(0.0, 0.0, heights[0]), at(metres, 0.0, heights[1]));
+        let in_sight =
+            Pair::new(3500.0, &model(", condition = 'los'").replace(", trucks = '100%'", ""), "")
+                .loss_between(at(0.0, 0.0, heights[0]), at(metres, 0.0, heights[1]));
         let [all] = losses(&model(""), metres, heights, [0.0]);
         let share = all.iter().filter(|&&loss| loss < in_sight + 1e-6).count() as f64;
         assert_within(keys, share / SAMPLES as f64, expected, WIDEST_GAP);

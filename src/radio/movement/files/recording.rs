@@ -3,7 +3,7 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::fcd::{Frame, Item, Stream};
 use super::input::{Flaw, Input};
@@ -41,6 +41,8 @@ pub(in crate::radio::movement) struct Recording {
     vehicles: BTreeMap<Box<str>, Vehicle>,
     seats: usize,
     pub end: Time,
+    /// Why it could not be played to its end.
+    pub failure: OnceLock<String>,
 }
 
 struct Step {
@@ -126,16 +128,16 @@ impl Survey {
         cast.warn_of_unused(unused, ids.len(), group);
         let Self { frame, mut vehicles, end } = self;
         vehicles.retain(|_, vehicle| vehicle.seat.is_some());
-        Ok(Recording { input, frame, vehicles, seats: cast.count, end })
+        Ok(Recording { input, frame, vehicles, seats: cast.count, end, failure: OnceLock::new() })
     }
 }
 
 impl Recording {
     fn tell_of(&self, flaw: Flaw) {
         let cause = self.input.problem(flaw).message;
-        tracing::error!(
-            "{cause}; the file has changed since it was checked, and its vehicles leave"
-        );
+        self.failure.get_or_init(|| {
+            format!("{cause}; the file changed during the run, and its vehicles left")
+        });
     }
 }
 
