@@ -16,6 +16,8 @@ fn assert_as_from_the_start(text: &str, settings: &[&str], share: f64) {
     let mut before = run.goodput(1);
     for setting in settings {
         run.set(setting).unwrap();
+        // Minstrel takes about a second to find a signal that has fallen by 20 dB.
+        run.bench.run(Span::seconds(1));
         scenario = scenario.with(setting).unwrap();
         let (live, fresh) = (run.goodput(1), Run::of(&scenario).goodput(1));
         println!("{setting}: {live} beside {fresh}");
