@@ -20,7 +20,7 @@ use crate::protocol::Setup;
 
 /// A TAP has no back-pressure, so its ring must hold a host's largest burst.
 const QUEUE_LENGTH: u32 = 4096;
-/// Above those of the machine's own routes, which therefore win.
+/// Above those of the machine's own routes, which therefore win at the same prefix length.
 const LEAST_METRIC: u32 = 2000;
 /// A bridge takes the lowest address of its ports, so it never takes this one.
 const PORT_MAC: [u8; 6] = [0xfe, 0xff, 0xff, 0xff, 0xff, 0xff];

@@ -169,8 +169,7 @@ async fn run(prepared: Prepared, arguments: &Arguments) -> Outcome {
     let mut supervisor = Supervisor::new().step("listen for signals")?;
     let Built { hosts, attached, warnings } = Hosts::create(&scenario.plan, journal, inherited)?;
     warnings.iter().for_each(|warning| output::tell(format_args!("warning: {warning}")));
-    host::publish(&hosts, &scenario.plan.topology, &instance.hosts_path())
-        .step("publish the hosts")?;
+    host::publish(&hosts, &scenario.plan, &instance.hosts_path()).step("publish the hosts")?;
     let mut reap = if arguments.is_child { host::child::command() } else { own_program() };
     reap.arg("reap");
     let reaper = Reaper::start(reap, &hosts).step("start the process that cleans up")?;

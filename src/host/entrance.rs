@@ -15,21 +15,21 @@ use nix::sys::stat::Mode;
 use nix::unistd::sethostname;
 
 use super::{HostError, Hosts, Step, names};
-use crate::node::Topology;
+use crate::scenario::Plan;
 
 const NONE: Option<&str> = None;
 
-pub(crate) fn publish(hosts: &Hosts, topology: &Topology, folder: &Path) -> io::Result<()> {
+pub(crate) fn publish(hosts: &Hosts, plan: &Plan, folder: &Path) -> io::Result<()> {
     let pid = std::process::id();
     let of_machine = ["/etc/nsswitch.conf", "/etc/resolv.conf"]
         .map(|path| fs::read_to_string(path).unwrap_or_default());
     fs::create_dir(folder)?;
     for (node, namespace) in &hosts.stacks {
-        let folder = folder.join(&topology.nodes[*node].name);
+        let folder = folder.join(&plan.topology.nodes[*node].name);
         fs::create_dir(&folder)?;
         symlink(format!("/proc/{pid}/fd/{}", namespace.as_fd().as_raw_fd()), folder.join("net"))?;
         symlink(format!("/proc/{pid}/ns/user"), folder.join("user"))?;
-        let texts = names::files(topology, *node, hosts.is_own(*node), &of_machine);
+        let texts = names::files(plan, *node, hosts.is_own(*node), &of_machine);
         for (name, text) in names::FILES.iter().zip(texts) {
             fs::write(folder.join(name), text)?;
             // A command that gives up root must still resolve names, whatever the umask.

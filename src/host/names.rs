@@ -4,13 +4,14 @@ use std::fmt::Write;
 
 use crate::engine::NodeId;
 use crate::node::Topology;
+use crate::scenario::{Attachment, Plan};
 
 pub(super) const FILES: [&str; 4] = ["hosts", "nsswitch.conf", "gai.conf", "resolv.conf"];
 
 /// The contents of [`FILES`] for one host, given the machine's `nsswitch.conf` and `resolv.conf`.
 /// `is_own` unless the host's network is one that was there before.
 pub(super) fn files(
-    topology: &Topology,
+    plan: &Plan,
     host: NodeId,
     is_own: bool,
     [machine_nsswitch, machine_resolver]: &[String; 2],
@@ -22,10 +23,10 @@ pub(super) fn files(
     // IPv4 first, as on most networks whose IPv6 addresses are local ones.
     let address_order = "precedence ::ffff:0:0/96 100\n".to_owned();
     let resolver = match is_own {
-        true => resolver_file(topology, host, machine_resolver),
+        true => resolver_file(&plan.topology, host, machine_resolver),
         false => machine_resolver.clone(),
     };
-    [hosts_file(topology, host), nsswitch, address_order, resolver]
+    [hosts_file(plan, host), nsswitch, address_order, resolver]
 }
 
 /// The uplink, with the machine's search domains; or else a simulated neighbour, if there is one.
@@ -44,7 +45,8 @@ fn resolver_file(topology: &Topology, host: NodeId, machine_resolver: &str) -> S
 }
 
 /// `NODE` is the node's interface that is nearest to this host; `NODE.NETWORK` is any of them.
-fn hosts_file(topology: &Topology, host: NodeId) -> String {
+fn hosts_file(plan: &Plan, host: NodeId) -> String {
+    let topology = &plan.topology;
     let mut text = "127.0.0.1 localhost\n::1 localhost ip6-localhost\n".to_owned();
     for (id, node) in topology.nodes.iter() {
         let nearest =
@@ -52,8 +54,13 @@ fn hosts_file(topology: &Topology, host: NodeId) -> String {
         for interface in topology.addressed(id) {
             let short_name = if Some(interface) == nearest { &node.name } else { "" };
             let network = &topology.network_of(interface).name;
+            // An uplink carries only IPv4.
+            let is_uplink = plan.devices[interface]
+                .as_ref()
+                .is_some_and(|own| own.attachment == Attachment::Uplink);
             for address in [false, true]
                 .into_iter()
+                .filter(|&is_ipv6| !(is_ipv6 && is_uplink))
                 .filter_map(|is_ipv6| topology.address_of(interface, is_ipv6))
             {
                 _ = writeln!(text, "{address} {short_name} {}.{network}", node.name);

@@ -61,7 +61,8 @@ impl Sources {
 
     /// The file as it is now, with the same overrides.
     pub fn read_again(&self) -> Result<Self, String> {
-        let path = self.path.as_ref().filter(|path| path.is_file());
+        let no_file = "this network was not started from a file; change it with `airtap set`";
+        let path = Some(self.path.as_ref().ok_or(no_file)?).filter(|path| path.is_file());
         let gone = || format!("cannot read {} again: it is no file", self.file_name);
         let mut sources = Self::load(path.ok_or_else(gone)?)?;
         sources.texts.extend_from_slice(&self.texts[1..]);

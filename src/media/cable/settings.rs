@@ -186,14 +186,19 @@ impl CableSettings {
                 .problem("rate", "a trace gives the rate")
                 .help("remove one of the two"));
         }
+        // Those that no member takes too: a request must not leave a path for a reload to open.
+        let placed = |key| move |problem: Problem| problem.at(origin_of(key));
+        for path in &keys.trace.0 {
+            files.load(path, Trace::parse).map_err(placed("trace"))?;
+        }
+        for path in &keys.schedule.0 {
+            files.load(path, Schedule::parse).map_err(placed("schedule"))?;
+        }
         let trace = path_for("trace", &keys.trace)?.filter(|_| !section.has("rate"));
-        let trace = trace
-            .map(|path| files.load(&path, Trace::parse))
-            .transpose()
-            .map_err(|problem| problem.at(origin_of("trace")))?;
+        let trace = trace.map(|path| files.load(&path, Trace::parse)).transpose()?;
         let schedule =
             path_for("schedule", &keys.schedule)?.map(|path| files.load(&path, Schedule::parse));
-        let schedule = schedule.transpose().map_err(|problem| problem.at(origin_of("schedule")))?;
+        let schedule = schedule.transpose()?;
 
         let rows = schedule.as_ref().map_or(&[][..], |schedule| &schedule.rows);
         let objection = if !(0.0..=1.0).contains(&flaws.bit_error_rate) {

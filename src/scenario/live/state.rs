@@ -128,8 +128,14 @@ impl State {
             }
             ["nodes", name, "join", network, key, ..] => {
                 let (network, own) = self.interfaces_named(name, network, nodes)?;
+                // A path into a table goes on from what the interface has inherited.
+                let inherited = self.networks[network].value.get(key).filter(|_| path.len() > 5);
                 let edited = own.into_iter().try_for_each(|interface| {
-                    edit(Rc::make_mut(&mut self.interfaces[interface]), &path[4..], setting)
+                    let table = Rc::make_mut(&mut self.interfaces[interface]);
+                    if let Some(inherited) = inherited.filter(|_| table.get(key).is_none()) {
+                        overrides::apply(table, key, setting.origin, inherited.clone())?;
+                    }
+                    edit(table, &path[4..], setting)
                 });
                 self.note_edit(edited, (network, key), setting, draft, setup)?;
             }
@@ -149,7 +155,10 @@ impl State {
                 }
             }
             _ => {
-                let hint = "what can is `up`, a node's `position`, and most keys of networks.NAME, \
+                if let ["nodes", name, _, ..] = path[..] {
+                    nodes.named(name)?;
+                }
+                let hint = "unless it is misspelt: what can change is `up`, a node's `position`, and most keys of networks.NAME, \
                     nodes.NAME.join.NETWORK and traffic.NAME";
                 draft.fixed.push((setting, hint.to_owned()));
             }

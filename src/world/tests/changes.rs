@@ -177,6 +177,7 @@ fn a_bad_set_or_reload_changes_nothing_and_says_why() {
         ("networks.wan.loss=much", "much", needs_none),
         ("networks.wan.dealy=1ms", "did you mean `delay`", needs_none),
         ("nodes.c.position=[1,1]", "no node called `c`", needs_none),
+        ("nodes.c.host=true", "no node called `c`", needs_none),
         ("networks.wan.trace=trace", "opens no file", needs_none),
         (&format!("nodes.a.join.wan.schedule={}", trace.display()), "opens no file", needs_none),
         ("networks.wan.mtu=1400 seed=2", "needs a restart", "networks.wan.mtu seed"),
@@ -203,6 +204,8 @@ fn a_bad_set_or_reload_changes_nothing_and_says_why() {
     std::fs::write(&trace, "500\n").unwrap();
     run.reload(&traced).unwrap();
     assert!(run.latency("a", "b") > 400.0);
+    let unused = "nodes.b.join.wan.rate=1Mbps networks.wan.trace=['trace','secret']";
+    assert!(run.set(unused).unwrap_err().message.contains("opens no file"));
 }
 
 #[test]

@@ -20,6 +20,7 @@ use socket2::{Domain, Socket, Type};
 use super::socket::prepare_stream;
 use crate::engine::InterfaceId;
 use crate::host::adapter::{Endpoint, Line, Transport};
+use crate::host::privileges::Needs;
 use crate::host::{HostError, Step};
 use crate::node::{Proxy, Topology};
 use crate::wire::arp::Arp;
@@ -99,7 +100,10 @@ impl Uplink {
     ) -> io::Result<()> {
         let (ours, adapters) = Socket::pair(Domain::UNIX, Type::STREAM, None)?;
         let sockets = [ours, self.socket.try_clone()?];
-        thread::Builder::new().name("uplink".to_owned()).spawn(|| relay(sockets))?;
+        thread::Builder::new().name("uplink".to_owned()).spawn(|| {
+            Needs::default().shed_the_rest();
+            relay(sockets)
+        })?;
         line.connect(Endpoint::new(
             prepare_stream(adapters)?,
             Transport::Stream,
@@ -149,6 +153,7 @@ fn first_name_server() -> Option<Ipv4Addr> {
 fn last_lines(messages: impl Read + Send + 'static) -> io::Result<JoinHandle<String>> {
     const KEPT: usize = 3;
     thread::Builder::new().name("passt".to_owned()).spawn(|| {
+        Needs::default().shed_the_rest();
         let mut kept = VecDeque::new();
         let lines = BufReader::new(messages).split(b'\n').map_while(Result::ok);
         let lines = lines.map(|line| String::from_utf8_lossy(&line).into_owned());
