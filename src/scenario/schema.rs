@@ -114,18 +114,8 @@ impl Trial {
 
     /// Makes up the required keys of this table, so that its reader gets to the end.
     fn completed(mut self) -> (Self, Notes) {
-        let samples = json!([
-            1,
-            "1s",
-            "1Mbps",
-            "1GHz",
-            "1%",
-            "239.1.1.1",
-            [],
-            [1, 1],
-            [[0, 0], [1, 1]],
-            [0, 0, 1, 1]
-        ]);
+        let samples =
+            json!([1, "1s", "1Mbps", "1GHz", "1%", "239.1.1.1", [1, 1], [[0, 0], [1, 1]], []]);
         let samples = samples.as_array().expect("it is a list");
         let is_finished = |trial: &Self| trial.notes().is_finished;
         for _ in 0..MOST_REQUIRED_KEYS {

@@ -47,8 +47,13 @@ fn opened() -> Proxy<Page> {
         permits_sack: true,
         ..Segment::default()
     };
-    for (sequence, flags) in [(u32::MAX, Flags::SYN), (0, Flags::ACK)] {
-        send(&mut proxy, Segment { sequence, flags, ..plain }, 0, Time::ZERO);
+    for (sequence, flags, at) in [(u32::MAX, Flags::SYN, 0), (0, Flags::ACK, 10)] {
+        send(
+            &mut proxy,
+            Segment { sequence, flags, ..plain },
+            0,
+            Time::after_start(Span::millis(at)),
+        );
     }
     proxy
 }
@@ -70,7 +75,7 @@ proptest! {
             1..60,
         ),
     ) {
-        let (mut proxy, mut now) = (opened(), Time::ZERO);
+        let (mut proxy, mut now) = (opened(), Time::after_start(Span::millis(10)));
         for (sequence, acknowledgment, flags, length, window, wait) in steps {
             let [sequence, acknowledgment] = [sequence, acknowledgment].map(|step| (step * 500).saturating_sub(1000));
             let sacks = [Some([acknowledgment + 500, acknowledgment + 2500]).filter(|_| wait % 3 == 0), None, None];
