@@ -25,5 +25,7 @@ mkdir -p "$work/deb/var/lib/dpkg"
 dpkg --root "$work/deb" --log /dev/null --force-depends,not-root,script-chrootless --install "$package"
 try 'the .deb' "$work/deb/usr/bin"
 
+# Or cargo would take the build above for that of the clone.
+cargo clean --release --package airtap
 cargo install --locked --git "file://$checkout" --rev "$(git rev-parse HEAD)" --root "$work/git"
 try 'cargo install --git' "$work/git/bin"

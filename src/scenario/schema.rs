@@ -134,8 +134,8 @@ impl Trial {
                     let is_taken = |trial: &&Self| !Self::clone(trial).at(key).notes().is_blamed;
                     fillings
                         .iter()
-                        .find(is_taken)
-                        .or(fillings.iter().find(|it| is_finished(it)))
+                        .find(|it| is_finished(it))
+                        .or(fillings.iter().find(is_taken))
                         .cloned()
                 }
                 // A reader that looks for a key by hand does not say which.

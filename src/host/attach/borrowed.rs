@@ -24,8 +24,7 @@ pub(super) fn install(slot: &Slot, visit: &mut Visit<'_>) -> Result<Option<Borro
         (Attachment::Tap | Attachment::Tun, None) => {
             addressing::check_for_clashes(slot, visit)?;
             let text = |subnet: ipnet::IpNet| subnet.to_string();
-            let link =
-                &Link { name: slot.device.name.clone(), ..Link::default() };
+            let link = &Link { name: slot.device.name.clone(), ..Link::default() };
             let routes = addressing::new_routes(slot, link, visit).into_iter();
             let setup = Setup {
                 mac: visit.shared.plan.topology.interfaces[slot.interface].mac.octets(),
