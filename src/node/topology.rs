@@ -25,6 +25,8 @@ pub(crate) struct Topology {
     pub uplink: Option<InterfaceId>,
     /// Sorted; no two overlap.
     subnets: Vec<(IpNet, SegmentId)>,
+    /// Their first and last addresses, by [`rank`].
+    bounds: Vec<[Rank; 2]>,
     /// Per segment, the interfaces of nodes that forward.
     pub(super) routers: Arena<SegmentId, Vec<InterfaceId>>,
     pub(super) routes: Arena<NodeId, OnceLock<Arena<SegmentId, Option<Route>>>>,
@@ -83,6 +85,17 @@ impl Addresses {
     }
 }
 
+/// In the order of addresses, and quicker to compare.
+type Rank = (bool, u128);
+
+#[inline]
+fn rank(address: IpAddr) -> Rank {
+    match address {
+        IpAddr::V4(address) => (false, address.to_bits().into()),
+        IpAddr::V6(address) => (true, address.to_bits()),
+    }
+}
+
 impl Topology {
     pub fn new(
         nodes: Arena<NodeId, NodePlan>,
@@ -95,6 +108,10 @@ impl Topology {
         };
         let mut subnets: Vec<_> = segments.iter().flat_map(subnets_of).collect();
         subnets.sort_unstable();
+        let bounds = subnets
+            .iter()
+            .map(|(subnet, _)| [subnet.network(), subnet.broadcast()].map(rank))
+            .collect();
         let mut routers: Arena<SegmentId, Vec<InterfaceId>> =
             segments.ids().map(|_| Vec::new()).collect();
         for (id, interface) in interfaces.iter() {
@@ -112,6 +129,7 @@ impl Topology {
             duties,
             uplink: None,
             subnets,
+            bounds,
             routers,
             routes,
         }
@@ -162,7 +180,8 @@ impl Topology {
 
     #[inline]
     pub(super) fn subnet_holding(&self, address: IpAddr) -> Option<(IpNet, SegmentId)> {
-        let after = self.subnets.partition_point(|(subnet, _)| subnet.addr() <= address);
-        self.subnets[..after].last().copied().filter(|(subnet, _)| subnet.contains(&address))
+        let address = rank(address);
+        let place = self.bounds.partition_point(|&[first, _]| first <= address).checked_sub(1)?;
+        (address <= self.bounds[place][1]).then(|| self.subnets[place])
     }
 }

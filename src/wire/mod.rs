@@ -18,6 +18,7 @@ pub(crate) mod nat;
 pub(crate) mod ndp;
 mod offload;
 mod packet;
+mod recycled;
 pub(crate) mod rip;
 mod segment;
 mod split;

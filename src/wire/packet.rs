@@ -4,15 +4,16 @@ use std::ops::Range;
 
 use super::checksum::Sum;
 use super::ip::{Header, Protocols};
+pub(crate) use super::recycled::Packet;
 use super::segment::Layout;
 use super::{Buffer, MacAddr, Pool, Trail, ethernet};
 
 /// Holds Ethernet with two tags, IPv6 and TCP with all its options.
 pub(super) const HEAD_CAPACITY: usize = 128;
 
-/// A frame of at least an Ethernet header. Cloning copies no body.
+/// What a [`Packet`] points to.
 #[derive(Clone, Debug)]
-pub(crate) struct Packet {
+pub(crate) struct Parts {
     head: [u8; HEAD_CAPACITY],
     head_length: u8,
     pub(super) body: Option<Body>,
@@ -78,7 +79,7 @@ impl Body {
 impl Packet {
     pub(super) fn new(head: &[u8], body: Option<Body>) -> Self {
         debug_assert!(head.len() >= ethernet::HEADER);
-        let mut packet = Self {
+        let mut packet = Self::from(Parts {
             head: [0; HEAD_CAPACITY],
             head_length: head.len() as u8,
             body,
@@ -86,7 +87,7 @@ impl Packet {
             cut: None,
             background: false,
             trail: None,
-        };
+        });
         packet.head_mut().copy_from_slice(head);
         packet
     }
@@ -114,7 +115,8 @@ impl Packet {
     }
 
     pub(super) fn head_mut(&mut self) -> &mut [u8] {
-        &mut self.head[..self.head_length.into()]
+        let length = self.head_length.into();
+        &mut self.head[..length]
     }
 
     pub(super) fn body(&self) -> &[u8] {
@@ -158,7 +160,9 @@ impl Packet {
 
     /// The same packet in the books, with other contents.
     pub fn with_bytes(&self, frame: &[u8], pool: &Pool) -> Self {
-        Self { background: self.background, trail: self.trail, ..Self::copy_of(frame, pool) }
+        let mut packet = Self::copy_of(frame, pool);
+        (packet.background, packet.trail) = (self.background, self.trail);
+        packet
     }
 
     /// Whether the checksum of its TCP or UDP is right. One that nobody has needed yet is.
