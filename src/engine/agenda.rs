@@ -3,118 +3,112 @@
 //! An entity keeps its own timers and books only the earliest, so no event is ever stale. Equal
 //! times go to the lower key, which makes the order total.
 
+use std::hint::select_unpredictable;
+use std::marker::PhantomData;
+
 use super::Time;
 
-const UNBOOKED: u32 = u32::MAX;
-
-/// An indexed binary min-heap of `(time, key)`.
+/// A tournament among the keys. Rebooking replays only the matches above one leaf, and looks nothing up.
 #[derive(Debug)]
 pub(crate) struct Agenda<K> {
-    heap: Vec<(Time, K)>,
-    slot_of_key: Vec<u32>,
+    /// Place 1 has the winner of all, and place `n` that of places `2n` and `2n + 1`. The second half
+    /// has the keys' own appointments.
+    tree: Vec<(Time, u32)>,
+    key: PhantomData<K>,
 }
+
+const NOTHING: (Time, u32) = (Time::NEVER, 0);
 
 impl<K> Default for Agenda<K> {
     fn default() -> Self {
-        Self { heap: Vec::new(), slot_of_key: Vec::new() }
+        Self { tree: Vec::new(), key: PhantomData }
     }
 }
 
-impl<K: Copy + Ord + Into<usize>> Agenda<K> {
+impl<K: Copy + From<usize> + Into<usize>> Agenda<K> {
     /// The time of the earliest appointment, or `Time::NEVER`.
+    #[inline]
     pub fn next_time(&self) -> Time {
-        self.heap.first().map_or(Time::NEVER, |&(time, _)| time)
+        self.tree.get(1).map_or(Time::NEVER, |&(time, _)| time)
     }
 
     /// The earliest appointment, if it is due by `limit`. It stays until it is booked anew.
+    #[inline]
     pub fn due(&self, limit: Time) -> Option<(Time, K)> {
-        let first = self.heap.first().copied();
-        first.filter(|&(time, _)| time <= limit && time != Time::NEVER)
+        let &(time, key) = self.tree.get(1)?;
+        (time <= limit && time != Time::NEVER).then(|| (time, K::from(key as usize)))
+    }
+
+    #[inline]
+    fn time_of(&self, key: K) -> Time {
+        self.tree.get(self.tree.len() / 2 + key.into()).map_or(Time::NEVER, |&(time, _)| time)
     }
 
     /// Replaces the key's appointment; `Time::NEVER` cancels it.
+    #[inline]
     pub fn book(&mut self, key: K, time: Time) {
-        let index = key.into();
-        if index >= self.slot_of_key.len() {
-            self.slot_of_key.resize(index + 1, UNBOOKED);
-        }
-        match (self.slot_of_key[index], time) {
-            (UNBOOKED, Time::NEVER) => {}
-            (UNBOOKED, _) => {
-                self.heap.push((time, key));
-                self.settle(self.heap.len() - 1);
-            }
-            (slot, Time::NEVER) => {
-                self.slot_of_key[index] = UNBOOKED;
-                self.heap.swap_remove(slot as usize);
-                if (slot as usize) < self.heap.len() {
-                    self.settle(slot as usize);
-                }
-            }
-            (slot, _) if self.heap[slot as usize].0 == time => {}
-            (slot, _) => {
-                self.heap[slot as usize].0 = time;
-                self.settle(slot as usize);
-            }
+        if self.time_of(key) != time {
+            self.replay(key.into(), time);
         }
     }
 
     /// Books `time` unless the key has an earlier appointment.
+    #[inline]
     pub fn book_by(&mut self, key: K, time: Time) {
-        let slot = self.slot_of_key.get(key.into()).and_then(|&slot| self.heap.get(slot as usize));
-        if slot.is_none_or(|&(booked, _)| time < booked) {
-            self.book(key, time);
+        if time < self.time_of(key) {
+            self.replay(key.into(), time);
         }
+    }
+
+    fn replay(&mut self, key: usize, time: Time) {
+        if key >= self.tree.len() / 2 {
+            self.grow_for(key);
+        }
+        let (mut place, mut winner) = (self.tree.len() / 2 + key, (time, key as u32));
+        while std::mem::replace(&mut self.tree[place], winner) != winner && place > 1 {
+            // Which one wins is as good as random, so a branch would often be mispredicted.
+            let rival = self.tree[place ^ 1];
+            let is_beaten = (rival.0 < winner.0) | ((rival.0 == winner.0) & (place % 2 == 1));
+            (place, winner) = (place / 2, select_unpredictable(is_beaten, rival, winner));
+        }
+    }
+
+    #[cold]
+    fn grow_for(&mut self, key: usize) {
+        let leaves = (key + 1).next_power_of_two();
+        let mut tree = vec![NOTHING; leaves];
+        tree.extend(&self.tree[self.tree.len() / 2..]);
+        tree.resize(2 * leaves, NOTHING);
+        for place in (1..leaves).rev() {
+            tree[place] = tree[2 * place].min(tree[2 * place + 1]);
+        }
+        self.tree = tree;
     }
 
     /// The least `consequence(time, key)` over all appointments, but at most `ceiling`.
     ///
     /// A consequence is never earlier than its appointment, so later ones need no visit.
     pub fn earliest(&self, ceiling: Time, consequence: &impl Fn(Time, K) -> Time) -> Time {
-        self.earliest_below(0, ceiling, consequence)
+        self.earliest_below(1, ceiling, consequence)
     }
 
     fn earliest_below(
         &self,
-        slot: usize,
-        best: Time,
+        top: usize,
+        mut best: Time,
         consequence: &impl Fn(Time, K) -> Time,
     ) -> Time {
-        match self.heap.get(slot) {
-            Some(&(time, key)) if time < best => {
-                let best = best.min(consequence(time, key));
-                let best = self.earliest_below(2 * slot + 1, best, consequence);
-                self.earliest_below(2 * slot + 2, best, consequence)
-            }
-            _ => best,
+        let Some(&(time, key)) = self.tree.get(top).filter(|(time, _)| *time < best) else {
+            return best;
+        };
+        best = best.min(consequence(time, K::from(key as usize)));
+        // All the others have lost to it, or to one of those that did.
+        let mut place = self.tree.len() / 2 + key as usize;
+        while place > top && time < best {
+            best = self.earliest_below(place ^ 1, best, consequence);
+            place /= 2;
         }
-    }
-
-    /// Moves the entry at `slot` up or down to where it belongs.
-    fn settle(&mut self, mut slot: usize) {
-        let entry = self.heap[slot];
-        while slot > 0 && entry < self.heap[(slot - 1) / 2] {
-            let parent = (slot - 1) / 2;
-            self.place(slot, self.heap[parent]);
-            slot = parent;
-        }
-        loop {
-            let mut child = 2 * slot + 1;
-            if child + 1 < self.heap.len() && self.heap[child + 1] < self.heap[child] {
-                child += 1;
-            }
-            if child >= self.heap.len() || entry < self.heap[child] {
-                break;
-            }
-            self.place(slot, self.heap[child]);
-            slot = child;
-        }
-        self.place(slot, entry);
-    }
-
-    fn place(&mut self, slot: usize, entry: (Time, K)) {
-        self.heap[slot] = entry;
-        self.slot_of_key[entry.1.into()] = slot as u32;
+        best
     }
 }
 

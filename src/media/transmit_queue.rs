@@ -103,24 +103,33 @@ impl TransmitQueue {
     /// The next packet, and when it came. To find it, a discipline may drop others, even all.
     #[inline]
     pub fn front(&mut self, outlet: &mut Outlet) -> Option<&(Time, Packet)> {
-        if let Some(discipline) = self.discipline.as_mut().filter(|_| self.fifo.is_empty()) {
+        if self.fifo.is_empty() {
+            self.draw_from_discipline(outlet);
+        }
+        self.fifo.front()
+    }
+
+    #[inline(never)]
+    fn draw_from_discipline(&mut self, outlet: &mut Outlet) {
+        if let Some(discipline) = &mut self.discipline {
             let first = discipline.dequeue(outlet.now);
             count_signals(discipline, outlet);
             first.into_iter().for_each(|(arrival, packet)| self.fifo.push(arrival, packet));
             self.invite(outlet);
         }
-        self.fifo.front()
     }
 
     /// Takes what [`Self::front`] shows.
     #[inline]
     pub fn pop(&mut self, outlet: &mut Outlet) -> Option<(Time, Packet)> {
         self.front(outlet);
-        self.invite(outlet);
+        if !self.waiting.is_empty() {
+            self.invite(outlet);
+        }
         self.fifo.pop()
     }
 
-    #[inline]
+    #[inline(never)]
     fn invite(&mut self, outlet: &mut Outlet) {
         while let Some(interface) = self.waiting.pop() {
             outlet.notices.push_back(Notice::Room(interface));

@@ -80,6 +80,7 @@ impl Node {
 
     fn learn(&mut self, neighbour: Neighbour, mac: MacAddr, context: &mut Context<'_>) {
         if !mac.is_multicast() && !neighbour.1.is_unspecified() {
+            self.forget_exits();
             for packet in self.neighbours.learn(neighbour, mac) {
                 self.send_to_mac(neighbour.0, mac, packet, context);
             }

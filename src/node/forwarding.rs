@@ -74,7 +74,12 @@ impl Node {
         ))
     }
 
-    fn mtu_by(&self, interface: InterfaceId, destination: IpAddr, context: &Context<'_>) -> usize {
+    pub(super) fn mtu_by(
+        &self,
+        interface: InterfaceId,
+        destination: IpAddr,
+        context: &Context<'_>,
+    ) -> usize {
         let learnt = self.path_mtus.get(&destination).filter(|(_, expires)| *expires > context.now);
         context.topology.network_of(interface).mtu.min(learnt.map_or(usize::MAX, |(mtu, _)| *mtu))
     }

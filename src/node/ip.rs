@@ -14,14 +14,23 @@ impl Node {
     pub(super) fn receive_ip(
         &mut self,
         interface: InterfaceId,
-        packet: Packet,
+        mut packet: Packet,
         context: &mut Context<'_>,
     ) -> Fate {
         let header = Header::parse(packet.head(), packet.len());
         let Some(header) = header.filter(|header| header.checksum_is_valid(packet.head())) else {
             return Fate::Dropped(DropCause::Malformed);
         };
-        let is_own = self.owns(header.destination, interface, context);
+        let mut exit = self.exits.towards(header.destination);
+        let is_own = exit.is_none() && self.owns(header.destination, interface, context);
+        if exit.is_none() && !is_own {
+            exit = self.find_exit(header.destination, context);
+        }
+        if let Some(exit) = exit.filter(|exit| exit.takes(&header, &packet)) {
+            header.count_hop(&mut packet);
+            self.send_to_mac(exit.interface, exit.next_mac, packet, context);
+            return Fate::Forwarded;
+        }
         if !is_own && packet.destination().is_multicast() {
             return self.receive_group(interface, &packet, &header, context);
         }
@@ -45,18 +54,20 @@ impl Node {
         }
         let fate = self.receive_transport(interface, &packet, &header, true, context);
         if matches!(fate, Fate::Delivered) {
-            context.monitor.tally(interface, &packet, context.now);
+            context.monitor.tally(interface, &packet, &header, context.now);
             context.monitor.leave(&packet, packet.len(), context.now);
         }
         fate
     }
 
+    #[inline]
     fn owns(&self, address: IpAddr, arrival: InterfaceId, context: &Context<'_>) -> bool {
         let topology = context.topology;
         match address {
             IpAddr::V6(address) if address.is_unicast_link_local() => {
                 self.owns_on_link(arrival, address, context)
             }
+            _ if topology.address_of(arrival, address.is_ipv6()) == Some(address) => true,
             // Only the node's interface on that subnet can have the address.
             _ => topology
                 .subnet_holding(address)
@@ -161,9 +172,10 @@ impl Node {
                 self.advertise_router(interface, context)
             }
             Some(Message::Other(message)) => {
-                icmp::too_big(message, is_ipv6)
-                    .into_iter()
-                    .for_each(|(destination, mtu)| self.learn_path_mtu(destination, mtu, context));
+                if let Some((destination, mtu)) = icmp::too_big(message, is_ipv6) {
+                    self.forget_exits();
+                    self.learn_path_mtu(destination, mtu, context);
+                }
             }
             Some(Message::EchoReply(echo)) => {
                 context.flows.receive_echo(&envelope, &echo, context.now)

@@ -4,6 +4,7 @@
 mod bridge;
 mod discovery;
 mod duties;
+mod exits;
 mod forwarding;
 mod inquiry;
 mod ip;
@@ -73,6 +74,7 @@ pub(crate) struct Node {
     id: NodeId,
     bridge: Option<Bridge>,
     neighbours: Neighbours,
+    exits: exits::Exits,
     reassembly: Reassembly,
     /// How many of its own packets it has cut up.
     fragmented: u32,
@@ -108,6 +110,7 @@ impl Node {
             id,
             bridge: (!ports.is_empty()).then(|| Bridge::new(ports)),
             neighbours: Neighbours::new(&mut stream("neighbours")),
+            exits: Default::default(),
             reassembly: Reassembly::default(),
             fragmented: 0,
             path_mtus: BTreeMap::new(),
@@ -135,7 +138,7 @@ impl Node {
         let (destination, trail) = (packet.destination(), packet.trail);
         let is_ours =
             destination.is_multicast() || destination == context.topology.interfaces[interface].mac;
-        let fate = match ethernet::view(packet.head()).get_ethertype() {
+        let fate = match ethernet::ether_type(packet.head()) {
             _ if !is_ours => Fate::Delivered,
             EtherTypes::Ipv4 | EtherTypes::Ipv6 => self.receive_ip(interface, packet, context),
             EtherTypes::Arp => self.receive_arp(interface, &packet, context),

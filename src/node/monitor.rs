@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use super::Inquiry;
 use super::tally::{Tally, payload_of};
 use crate::engine::{Arena, InterfaceId, Span, SpanHistogram, Time};
-use crate::wire::ip::{self, Protocols};
+use crate::wire::ip::{self, Header, Protocols};
 use crate::wire::{DropCause, FlowKey, Packet, Place, Trail, ndp};
 
 const MOST_ROWS: usize = 2048;
@@ -175,6 +175,17 @@ impl Monitor {
         trail
     }
 
+    /// The `sibling` for a packet that enters `now`, of the same flow as the one that had `trail`.
+    /// `None` if its row must be looked up.
+    #[inline]
+    pub fn renew(&self, trail: Trail, now: Time) -> Option<Trail> {
+        let holds = match trail.row {
+            Some(row) => row != OTHERS && self.rows[row as usize].made_at <= trail.entered,
+            None => now < self.counted_from,
+        };
+        holds.then_some(Trail { entered: now, lead: None, ..trail })
+    }
+
     #[inline]
     fn row_of(&mut self, trail: &Trail) -> Option<&mut Row> {
         let row = trail.row?;
@@ -202,11 +213,11 @@ impl Monitor {
 
     /// Counts a packet whose way ends at `interface` for both its ends, in the warm-up too.
     #[inline]
-    pub fn tally(&mut self, interface: InterfaceId, packet: &Packet, now: Time) {
+    pub fn tally(&mut self, interface: InterfaceId, packet: &Packet, header: &Header, now: Time) {
         let is_of_flow = || FlowKey::of(packet).is_some_and(|key| !is_housekeeping(&key, packet));
         if let Some(trail) = &packet.trail
             && (trail.row.is_some() || is_of_flow())
-            && let Some(payload) = payload_of(packet)
+            && let Some(payload) = payload_of(header, packet.head())
         {
             self.tallies[trail.origin].sent.add(payload, now - trail.entered);
             self.tallies[interface].received.add(payload, now - trail.entered);

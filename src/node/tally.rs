@@ -1,7 +1,6 @@
 //! What has become of each interface's packets since the start, warm-up included, for time series.
 
 use crate::engine::Span;
-use crate::wire::Packet;
 use crate::wire::ip::{Header, Protocols};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -37,13 +36,11 @@ impl Arrivals {
 
 /// The bytes after the header of TCP, UDP or ICMP, or else after that of IP.
 #[inline]
-pub(super) fn payload_of(packet: &Packet) -> Option<usize> {
+pub(super) fn payload_of(header: &Header, head: &[u8]) -> Option<usize> {
     /// RFC 9293 section 3.1.
     const TCP_DATA_OFFSET: usize = 12;
     /// RFC 768, RFC 792 and RFC 4443.
     const DATAGRAM_HEADER: usize = 8;
-    let head = packet.head();
-    let header = Header::parse(head, packet.len())?;
     let (protocol, start) = header.transport(head)?;
     let overhead = match protocol {
         _ if header.is_later_fragment => 0,

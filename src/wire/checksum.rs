@@ -14,6 +14,20 @@ impl Sum {
         Self::default().bytes(bytes)
     }
 
+    /// For a few whole 32-bit words, which are not worth a vector.
+    #[inline]
+    pub fn of_words(bytes: &[u8]) -> Self {
+        let add = |words: &[[u8; 4]]| -> u64 {
+            words.iter().map(|word| u64::from(u32::from_be_bytes(*word))).sum()
+        };
+        let total = match bytes.as_chunks().0 {
+            // Nearly every IPv4 header; its known length unrolls the loop.
+            usual @ [_, _, _, _, _] => add(usual),
+            other => add(other),
+        };
+        Self { total, odd_length: false }
+    }
+
     /// The pseudo-header of RFC 9293 section 3.1 and RFC 8200 section 8.1.
     pub fn pseudo_header(source: IpAddr, destination: IpAddr, protocol: u8, length: usize) -> Self {
         let sum =
@@ -57,11 +71,10 @@ impl Sum {
     }
 }
 
-fn fold(mut total: u64) -> u16 {
-    while total > 0xffff {
-        total = (total & 0xffff) + (total >> 16);
-    }
-    total as u16
+/// Adding a number to itself with its halves swapped leaves their sum, carry included, in the upper one.
+fn fold(total: u64) -> u16 {
+    let half = (total.wrapping_add(total.rotate_left(32)) >> 32) as u32;
+    (half.wrapping_add(half.rotate_left(16)) >> 16) as u16
 }
 
 /// A sum after one of its words changed (RFC 1624 section 3).
@@ -77,7 +90,7 @@ mod tests {
     #[test]
     fn matches_the_example_of_rfc_1071() {
         let bytes = [0x00, 0x01, 0xf2, 0x03, 0xf4, 0xf5, 0xf6, 0xf7];
-        assert_eq!(Sum::of(&bytes).partial(), 0xddf2);
+        assert_eq!([Sum::of(&bytes), Sum::of_words(&bytes)].map(Sum::partial), [0xddf2; 2]);
     }
 
     proptest! {

@@ -20,15 +20,19 @@ fn view_mut(frame: &mut [u8]) -> MutableEthernetPacket<'_> {
     MutableEthernetPacket::new(frame).expect("a frame has an Ethernet header")
 }
 
+/// That of a VLAN tag, if there is one.
+#[inline]
+pub(crate) fn ether_type(frame: &[u8]) -> EtherType {
+    EtherType(read_u16(frame, ADDRESSES))
+}
+
 /// With no VLAN tag.
 pub(crate) fn is_ip(frame: &[u8]) -> bool {
-    matches!(view(frame).get_ethertype(), EtherTypes::Ipv4 | EtherTypes::Ipv6)
+    matches!(ether_type(frame), EtherTypes::Ipv4 | EtherTypes::Ipv6)
 }
 
 pub(crate) fn set_addresses(frame: &mut [u8], source: MacAddr, destination: MacAddr) {
-    let mut header = view_mut(frame);
-    header.set_source(source);
-    header.set_destination(destination);
+    frame[..ADDRESSES].copy_from_slice([destination.octets(), source.octets()].as_flattened());
 }
 
 pub(super) fn set_type(frame: &mut [u8], ether_type: EtherType) {

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use pnet::packet::ethernet::EtherType;
 use pnet::packet::ip::IpNextHeaderProtocol;
-use pnet::packet::ipv4::{Ipv4Flags, Ipv4Packet, MutableIpv4Packet};
+use pnet::packet::ipv4::{Ipv4Flags, MutableIpv4Packet};
 use pnet::packet::ipv6::{Ipv6Packet, MutableIpv6Packet};
 
 use super::checksum::{Sum, replace_word};
@@ -55,23 +55,28 @@ impl Header {
         fits.then_some(header)
     }
 
+    /// RFC 791 section 3.1. pnet's view would check the length again for every byte.
+    #[inline]
     fn parse_v4(head: &[u8], start: usize) -> Option<Self> {
-        let view = Ipv4Packet::new(&head[start..])?;
-        let header_length = usize::from(view.get_header_length()) * 4;
-        let is_later_fragment = view.get_fragment_offset() != 0;
-        (view.get_version() == 4 && header_length >= V4_HEADER).then(|| Self {
-            source: view.get_source().into(),
-            destination: view.get_destination().into(),
-            protocol: view.get_next_level_protocol(),
-            ttl: view.get_ttl(),
+        const MORE_FRAGMENTS: u16 = 0x2000;
+        const FRAGMENT_OFFSET: u16 = 0x1fff;
+        let bytes: &[u8; V4_HEADER] = head[start..].first_chunk()?;
+        let (header_length, fragment) = (usize::from(bytes[0] & 0xf) * 4, read_u16(bytes, 6));
+        let address = |at: usize| IpAddr::from(bytes.as_chunks::<4>().0[at / 4]);
+        (bytes[0] >> 4 == 4 && header_length >= V4_HEADER).then(|| Self {
+            source: address(12),
+            destination: address(16),
+            protocol: IpNextHeaderProtocol(bytes[9]),
+            ttl: bytes[V4_TTL],
             start,
             payload_start: start + header_length,
-            end: start + usize::from(view.get_total_length()),
-            is_fragment: is_later_fragment || view.get_flags() & Ipv4Flags::MoreFragments != 0,
-            is_later_fragment,
+            end: start + usize::from(read_u16(bytes, V4_LENGTH)),
+            is_fragment: fragment & (MORE_FRAGMENTS | FRAGMENT_OFFSET) != 0,
+            is_later_fragment: fragment & FRAGMENT_OFFSET != 0,
         })
     }
 
+    #[inline(never)]
     fn parse_v6(head: &[u8], start: usize) -> Option<Self> {
         let view = Ipv6Packet::new(&head[start..])?;
         (view.get_version() == 6).then(|| Self {
@@ -88,7 +93,7 @@ impl Header {
     }
 
     pub fn checksum_is_valid(&self, head: &[u8]) -> bool {
-        self.source.is_ipv6() || Sum::of(&head[self.start..self.payload_start]).is_valid()
+        self.source.is_ipv6() || Sum::of_words(&head[self.start..self.payload_start]).is_valid()
     }
 
     /// The transport protocol and its offset, past the IPv6 extension headers that carry no

@@ -43,8 +43,9 @@ pub(crate) use packet::Packet;
 pub(crate) use pnet_base::MacAddr;
 pub(crate) use split::Intake;
 
+#[inline]
 fn read_u16(bytes: &[u8], at: usize) -> u16 {
-    u16::from_be_bytes([bytes[at], bytes[at + 1]])
+    u16::from_be_bytes(bytes[at..at + 2].try_into().expect("two bytes"))
 }
 
 fn write_u16(bytes: &mut [u8], at: usize, value: u16) {

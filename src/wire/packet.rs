@@ -111,7 +111,8 @@ impl Packet {
 
     /// From the Ethernet header to the payload's end.
     pub fn len(&self) -> usize {
-        usize::from(self.head_length) + self.body.as_ref().map_or(0, |body| body.range.len())
+        let body = self.body.as_ref().map_or(0, |body| body.range.end - body.range.start);
+        usize::from(self.head_length) + body as usize
     }
 
     /// The first bytes of the frame, with every header that forwarding needs.
@@ -129,15 +130,28 @@ impl Packet {
     }
 
     pub fn destination(&self) -> MacAddr {
-        ethernet::view(self.head()).get_destination()
+        self.address_at(0)
     }
 
     pub fn source(&self) -> MacAddr {
-        ethernet::view(self.head()).get_source()
+        self.address_at(6)
+    }
+
+    #[inline]
+    fn address_at(&self, start: usize) -> MacAddr {
+        std::array::from_fn(|at| self.head[start + at]).into()
     }
 
     pub fn set_addresses(&mut self, source: MacAddr, destination: MacAddr) {
         ethernet::set_addresses(self.head_mut(), source, destination);
+    }
+
+    /// Writes over the last bytes of the head, which must lie under an unfinished checksum.
+    #[inline]
+    pub fn set_end_of_head(&mut self, bytes: &[u8]) {
+        debug_assert!(self.unfinished.is_some());
+        let start = self.head().len() - bytes.len();
+        self.head_mut()[start..].copy_from_slice(bytes);
     }
 
     /// The bytes that count against an MTU: all but the Ethernet header and its VLAN tags.

@@ -35,6 +35,7 @@ impl World {
 
     fn make(&mut self, change: &Change) {
         let plan = Arc::clone(&self.plan);
+        self.changes_made += u64::from(!matches!(change, Change::Move(..) | Change::Announce(_)));
         match change {
             Change::Move(nodes, position) => {
                 self.media.values_mut().for_each(|medium| medium.relocate(nodes, *position));
@@ -104,6 +105,7 @@ impl World {
             _ => is_off(id),
         };
         self.links = Links::without(topology.interfaces.ids().filter(is_down).collect(), topology);
+        self.nodes.values_mut().flatten().for_each(Node::forget_exits);
         for interface in topology.interfaces.ids() {
             let is_up = self.links.is_up(interface);
             let node = topology.interfaces[interface].node;

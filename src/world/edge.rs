@@ -82,13 +82,12 @@ impl World {
         }
         let due = self.now();
         if self.is_addressed(interface, &packet) {
-            self.monitor.tally(interface, &packet, due);
             self.monitor.leave(&packet, packet.len(), due);
-            if self.flows.all.len() > 0
-                && let Some(header) = Header::parse(packet.head(), packet.len())
-                && self.is_destination(interface, &header)
-            {
-                self.flows.receive_datagram(&header, &packet, due);
+            if let Some(header) = Header::parse(packet.head(), packet.len()) {
+                self.monitor.tally(interface, &packet, &header, due);
+                if self.flows.all.len() > 0 && self.is_destination(interface, &header) {
+                    self.flows.receive_datagram(&header, &packet, due);
+                }
             }
         }
         self.outlet.ledger.delivered += 1;

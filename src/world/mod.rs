@@ -5,6 +5,7 @@ mod changes;
 mod edge;
 mod fluid;
 mod incidents;
+mod moulds;
 mod reading;
 mod senders;
 #[cfg(test)]
@@ -51,6 +52,9 @@ pub(crate) struct World {
     /// For a real host with a TUN device, the node that finds its neighbours.
     link_layers: Arena<NodeId, Option<Box<Node>>>,
     flows: Flows,
+    moulds: Arena<FlowId, Option<Box<moulds::Mould>>>,
+    /// Of those that may concern a mould.
+    changes_made: u64,
     /// If any network is flow-level.
     fluid: Option<Box<Fluid>>,
     monitor: Monitor,
@@ -139,6 +143,8 @@ impl World {
             nodes: nodes.collect(),
             link_layers: link_layers.collect(),
             flows: Flows::new(&plan.flows, counted_from, plan.seed, has_nat, &outlet.pool),
+            moulds: plan.flows.iter().map(|_| None).collect(),
+            changes_made: 0,
             fluid: None,
             monitor: Monitor::new(counted_from, topology.interfaces.len()),
             parts_down: BTreeSet::new(),
@@ -217,7 +223,9 @@ impl World {
             } else {
                 self.advance_fluid();
             }
-            self.handle_notices();
+            if !self.outlet.notices.is_empty() {
+                self.handle_notices();
+            }
         }
         false
     }
@@ -232,6 +240,7 @@ impl World {
     }
 
     /// Notes what a call to a medium changed.
+    #[inline]
     fn rebook(&mut self, medium: MediumId) {
         self.foreground[medium] += std::mem::take(&mut self.outlet.foreground_change);
         self.medium_agenda.book(medium, self.media[medium].next_event());
@@ -241,12 +250,17 @@ impl World {
     #[inline]
     fn note_losses(&mut self) {
         if !self.outlet.ledger.losses.is_empty() {
-            let Outlet { ledger, watch, now, .. } = &mut self.outlet;
-            for (trail, cause) in ledger.losses.drain(..) {
-                self.monitor.lose(&trail, cause);
-                if let Some(witness) = watch.as_mut().and_then(|watch| watch.witness.as_mut()) {
-                    witness.on_drop(&trail, cause, *now);
-                }
+            self.pass_on_losses();
+        }
+    }
+
+    #[cold]
+    fn pass_on_losses(&mut self) {
+        let Outlet { ledger, watch, now, .. } = &mut self.outlet;
+        for (trail, cause) in ledger.losses.drain(..) {
+            self.monitor.lose(&trail, cause);
+            if let Some(witness) = watch.as_mut().and_then(|watch| watch.witness.as_mut()) {
+                witness.on_drop(&trail, cause, *now);
             }
         }
     }
@@ -326,16 +340,22 @@ impl World {
                         Some(self.monitor.enter(interface, &mut packet, None, self.outlet.now))
                 }
             }
-            let attachment = &mut self.attachments[interface];
-            let medium = attachment.entry();
-            attachment.send(packet, &mut self.media, &mut self.outlet);
-            self.rebook(medium);
+            self.send_by(interface, packet);
         }
         while let Some((flow, time)) = self.restarts.pop() {
             self.flow_agenda.book(flow, time);
         }
         self.note_losses();
         result
+    }
+
+    /// Takes a packet that has its trail.
+    #[inline]
+    fn send_by(&mut self, interface: InterfaceId, packet: Packet) {
+        let attachment = &mut self.attachments[interface];
+        let medium = attachment.entry();
+        attachment.send(packet, &mut self.media, &mut self.outlet);
+        self.rebook(medium);
     }
 
     pub fn ledger(&self) -> &Ledger {

@@ -1,10 +1,12 @@
 //! Drives simulated flows: by the clock, or by the room in their sender's queue.
 
 use super::World;
+use crate::engine::units::BitRate;
 use crate::engine::{InterfaceId, Span, Time};
 use crate::media::{Offer, Room};
 use crate::node::traffic::{FlowId, FlowPlan, Pattern};
 use crate::scenario::first_limit;
+use crate::wire::MacAddr;
 
 /// How long a saturating flow rests when its packets go nowhere.
 const REST: Span = Span::millis(1);
@@ -82,6 +84,7 @@ impl World {
             },
         };
         self.flow_agenda.book(id, now + interval);
+        self.renew_mould(id);
         self.send_packet(id);
     }
 
@@ -93,7 +96,10 @@ impl World {
             let Some(id) = self.attachments[interface].saturators.pop_front() else {
                 return;
             };
-            let room = self.feed(id, interface);
+            let mut room = self.feed(id, interface);
+            while hungry == 1 && room == Room::Yes {
+                room = self.feed(id, interface);
+            }
             let saturators = &mut self.attachments[interface].saturators;
             match room {
                 Room::Yes => saturators.insert(hungry - 1, id),
@@ -109,43 +115,73 @@ impl World {
     /// left to the clock.
     fn feed(&mut self, id: FlowId, interface: InterfaceId) -> Room {
         let (now, flow) = (self.now(), &mut self.flows.all[id]);
-        let limit = first_limit(&flow.plan, &self.plan.topology, &self.models);
-        let (Some((0, rate)), false) = (limit, flow.is_over(now) || flow.resumes_at(now) > now)
-        else {
+        let is_silent = flow.is_over(now) || flow.resumes_at(now) > now;
+        self.renew_mould(id);
+        let mould = self.moulds[id].as_deref();
+        let rate = mould.map_or_else(|| self.rate_of_first_network(id), |mould| mould.rate);
+        let Some(rate) = rate.filter(|_| !is_silent) else {
             self.flow_agenda.book(id, now);
             return Room::NoQueue;
         };
-        let FlowPlan { from, envelope, dscp, .. } = flow.plan;
-        let length = flow.plan.frame_length();
-        let ports = self.flows.ports(id);
-        let mut pause = REST;
-        if let Some((exit, destination)) =
-            self.with_node(from, |node, context| node.next_exit(envelope.destination, context))
-        {
-            let (attachment, offer) = (
-                &self.attachments[interface],
-                Offer { interface, destination, dscp, length, envelope, ports },
-            );
-            // Its route may have changed.
-            let room = if exit == interface {
-                self.media[attachment.entry()].poll_room(attachment.port, &offer)
-            } else {
-                Room::NoQueue
-            };
-            match room {
-                Room::Yes if self.send_packet(id) => return Room::Yes,
-                Room::NoQueue if self.send_packet(id) => pause = rate.time_for(length, &mut 0),
-                Room::Yes | Room::NoQueue => {}
-                full => return full,
-            }
-        }
+        let sought;
+        let offer = if let Some(mould) = self.moulds[id].as_deref() {
+            &mould.offer
+        } else if let Some(offer) = self.seek_offer(id) {
+            sought = offer;
+            &sought
+        } else {
+            self.flow_agenda.book(id, now + REST);
+            return Room::NoQueue;
+        };
+        let (attachment, length) = (&self.attachments[interface], offer.length);
+        // Its route may have changed.
+        let room = match offer.interface == interface {
+            true => self.media[attachment.entry()].poll_room(attachment.port, offer),
+            false => Room::NoQueue,
+        };
+        let pause = match room {
+            Room::Yes if self.send_packet(id) => return Room::Yes,
+            Room::NoQueue if self.send_packet(id) => rate.time_for(length, &mut 0),
+            Room::Yes | Room::NoQueue => REST,
+            full => return full,
+        };
         self.flow_agenda.book(id, now + pause);
         Room::NoQueue
     }
 
-    /// False if the packet was dropped on the spot.
+    /// `None` unless that network limits the flow.
+    pub(super) fn rate_of_first_network(&self, id: FlowId) -> Option<BitRate> {
+        let limit = first_limit(&self.flows.all[id].plan, &self.plan.topology, &self.models);
+        limit.and_then(|(place, rate)| (place == 0).then_some(rate))
+    }
+
+    /// `None` while the sender has no route, or looks for its neighbour.
+    fn seek_offer(&mut self, id: FlowId) -> Option<Offer> {
+        let FlowPlan { from, envelope, .. } = self.flows.all[id].plan;
+        let (interface, destination) =
+            self.with_node(from, |node, context| node.next_exit(envelope.destination, context))?;
+        Some(self.offer(id, interface, destination))
+    }
+
+    pub(super) fn offer(&self, id: FlowId, interface: InterfaceId, destination: MacAddr) -> Offer {
+        let (plan, ports) = (&self.flows.all[id].plan, self.flows.ports(id));
+        let (dscp, length, envelope) = (plan.dscp, plan.frame_length(), plan.envelope);
+        Offer { interface, destination, dscp, length, envelope, ports }
+    }
+
+    /// False if the packet was dropped on the spot. The flow's mould must have been renewed.
+    #[inline]
     fn send_packet(&mut self, id: FlowId) -> bool {
         let dropped_before = self.ledger().dropped();
+        if self.moulds[id].is_some() {
+            self.send_from_mould(id);
+        } else {
+            self.send_through_node(id);
+        }
+        self.ledger().dropped() == dropped_before
+    }
+
+    fn send_through_node(&mut self, id: FlowId) {
         let mut packet = self.flows.next_packet(id, self.outlet.now, &self.outlet.pool);
         packet.background = self.is_background(id);
         if self.outlet.ledger.admit(&self.outlet.pool, self.plan.memory) {
@@ -153,6 +189,5 @@ impl World {
             let (from, destination) = (plan.from, plan.envelope.destination);
             self.with_node(from, |node, context| node.originate(destination, packet, context));
         }
-        self.ledger().dropped() == dropped_before
     }
 }

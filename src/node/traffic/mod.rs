@@ -108,6 +108,11 @@ pub(crate) struct Flows {
     pub(super) zeros: Buffer,
 }
 
+/// What a payload opens with.
+fn stamp_of(now: Time) -> [u8; 8] {
+    now.since_start().as_nanos().to_be_bytes()
+}
+
 impl FlowPlan {
     /// Its source port, or its echo identifier.
     pub(super) fn label(&self) -> u16 {
@@ -227,11 +232,32 @@ impl Flows {
 
     /// Of a flow that is not TCP.
     pub fn next_packet(&mut self, id: FlowId, now: Time, pool: &Pool) -> Packet {
+        self.count_departure(id, now);
+        self.packet(id, now, pool)
+    }
+
+    /// Makes a copy of a UDP flow's [`Self::packet`] its next.
+    #[inline]
+    pub fn stamp(&mut self, id: FlowId, packet: &mut Packet, now: Time) {
+        self.count_departure(id, now);
+        let stamp = stamp_of(now);
+        match self.all[id].plan.pattern.payload_length() {
+            short @ ..8 => packet.set_end_of_head(&stamp[..short]),
+            _ => packet.set_end_of_head(&stamp),
+        }
+    }
+
+    #[inline]
+    fn count_departure(&mut self, id: FlowId, now: Time) {
         let flow = &mut self.all[id];
         flow.packets_made += 1;
         flow.latest_packet = Some(now);
         flow.counts.sent_packets += u64::from(now >= self.counted_from);
-        let stamp = now.since_start().as_nanos().to_be_bytes();
+    }
+
+    /// As [`Self::next_packet`], but not counted.
+    pub fn packet(&self, id: FlowId, now: Time, pool: &Pool) -> Packet {
+        let (flow, stamp) = (&self.all[id], stamp_of(now));
         let mut packet = match flow.plan.pattern {
             Pattern::Udp { size, port, .. } | Pattern::Ping { size, port: Some(port), .. } => {
                 let datagram = Datagram {

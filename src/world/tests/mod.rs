@@ -6,6 +6,7 @@ mod radio_changes;
 mod ring;
 mod router;
 mod services;
+mod shortcuts;
 mod switch;
 mod wave;
 mod wifi;

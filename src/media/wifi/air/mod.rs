@@ -48,6 +48,8 @@ pub(super) struct Air {
     /// Of the latest event or packet.
     now: Time,
     sets: Arena<ServiceSetId, ServiceSet>,
+    /// In all of those.
+    aps: usize,
     stations: Arena<StationId, Station>,
     places: Arena<StationId, Place>,
     radios: Arena<RadioId, Radio>,
@@ -103,6 +105,7 @@ impl Air {
             space: Space::new(layout),
             now: Time::ZERO,
             sets: Arena::default(),
+            aps: 0,
             stations: Arena::default(),
             places: Arena::default(),
             radios: Arena::default(),
@@ -120,7 +123,8 @@ impl Air {
     pub fn add_network(&mut self, network: &Network, site: &Site<'_>) -> Port {
         let first = self.stations.len();
         let id_of = |member: usize| StationId::from(first + member);
-        let earlier_aps: usize = self.sets.values().map(|set| set.aps.len()).sum();
+        let earlier_aps = self.aps;
+        self.aps += network.aps.len();
         let set = self.sets.push(ServiceSet {
             name: site.name.to_owned(),
             mtu: network.mtu,
@@ -213,17 +217,19 @@ impl Air {
         }
     }
 
+    #[inline(never)]
     fn wake_radio(&mut self, id: RadioId, outlet: &mut Outlet) {
         let (station, now) = (self.radios[id].station, outlet.now);
         let mut has_news = self.radios[id].tidy(&mut self.stations[station], now);
-        if let Some(mut signal) = self.radios[id].take_arrival(now) {
-            self.receive(id, &signal, outlet);
-            while signal.ppdu.is_triggered()
-                && let Some(next) = self.radios[id].take_arrival(now)
-            {
-                signal = next;
-                self.receive(id, &signal, outlet);
+        let mut has_received = false;
+        while let Some(signal) = &self.radios[id].take_arrival(now) {
+            has_received = true;
+            self.receive(id, signal, outlet);
+            if !signal.ppdu.is_triggered() {
+                break;
             }
+        }
+        if has_received {
             self.radios[id].take_news();
             has_news = true;
         } else if let Some((signal, bytes)) = self.radios[id].take_portion(now) {
@@ -231,8 +237,8 @@ impl Air {
         }
         self.discard_missed_copies(id, outlet);
         self.radios[id].contend(&self.stations[station], now);
-        if let Some(frame) = self.radios[id].transmit(&mut self.stations[station], outlet) {
-            self.take_ordered_power(id, &frame);
+        if let Some(frame) = &self.radios[id].transmit(&mut self.stations[station], outlet) {
+            self.take_ordered_power(id, frame);
             self.radiate(id, frame, outlet);
             has_news = true;
         }
@@ -250,9 +256,20 @@ impl Air {
         }
         if self.tend_sleep(station, now) || has_news {
             self.request_medium(station, now);
+        } else {
+            self.radios[id].contend(&self.stations[station], now);
         }
-        self.radios[id].contend(&self.stations[station], now);
         self.radio_agenda.book(id, self.radios[id].next_event(now));
+    }
+
+    /// Every frame takes the medium from those that wait for it. Moving their appointments as they
+    /// come to the front is cheaper than waking them, or than moving all.
+    fn postpone_those_that_wait(&mut self, now: Time) {
+        while let Some((booked, id)) = self.radio_agenda.due(Time::NEVER)
+            && let Some(later) = self.radios[id].postponed_event(now).filter(|&time| time > booked)
+        {
+            self.radio_agenda.book(id, later);
+        }
     }
 
     /// Lets a station's radios know that it may have more to send.
@@ -320,6 +337,7 @@ impl Medium for Air {
         while let Some((_, id)) = self.radio_agenda.due(outlet.now) {
             self.wake_radio(id, outlet);
         }
+        self.postpone_those_that_wait(outlet.now);
     }
 
     fn next_delivery(&self) -> Time {

@@ -10,10 +10,11 @@ impl Air {
     /// Lets a client that saves power doze, or wakes it. True if it has a new frame to send.
     #[inline]
     pub(super) fn tend_sleep(&mut self, id: StationId, now: Time) -> bool {
+        self.stations[id].sleep.is_some() && self.tend_sleeper(id, now)
+    }
+
+    fn tend_sleeper(&mut self, id: StationId, now: Time) -> bool {
         let station = &mut self.stations[id];
-        if station.sleep.is_none() {
-            return false;
-        }
         let (may_doze, has_news) = station.tend_sleep(now);
         let dozes = may_doze && station.radios().all(|radio| self.radios[radio].may_doze());
         station.radios().for_each(|radio| self.radios[radio].set_dozing(dozes, now));

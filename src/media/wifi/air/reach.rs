@@ -191,12 +191,12 @@ impl Reach {
 }
 
 impl Air {
-    pub(super) fn radiate(&mut self, sender: RadioId, frame: Frame, outlet: &mut Outlet) {
+    pub(super) fn radiate(&mut self, sender: RadioId, frame: &Frame, outlet: &mut Outlet) {
         if !self.reach.is_on(sender) {
             return;
         }
         #[cfg(test)]
-        super::timeline::note(&self.stations, &frame, outlet.now);
+        super::timeline::note(&self.stations, frame, outlet.now);
         let channel = self.radios[sender].channel();
         let spectrum = match frame.mode.format {
             Format::Dsss => channel.primary.widened(1),
@@ -206,7 +206,7 @@ impl Air {
         let may_be_dsss = station.on(frame.link).transceiver.band == Band::TwoPointFour;
         let band = channel.whole.widened(may_be_dsss.into());
         if outlet.watch.is_some() {
-            self.show(sender, &frame, spectrum, outlet);
+            self.show(sender, frame, spectrum, outlet);
         }
         self.spread(Source::Radio(sender), frame, [spectrum, band], outlet);
     }
@@ -222,7 +222,12 @@ impl Air {
             Some(burst) if burst.start > now => burst.start,
             Some(burst) => {
                 let length = (burst.end - now).min(LONGEST_PIECE);
-                self.spread(Source::Interferer(index), Frame::noise(length), [spectrum; 2], outlet);
+                self.spread(
+                    Source::Interferer(index),
+                    &Frame::noise(length),
+                    [spectrum; 2],
+                    outlet,
+                );
                 now + length
             }
         };
@@ -315,7 +320,7 @@ impl Air {
     fn spread(
         &mut self,
         source: Source,
-        frame: Frame,
+        frame: &Frame,
         [spectrum, band]: [Spectrum; 2],
         outlet: &mut Outlet,
     ) {
@@ -337,6 +342,7 @@ impl Air {
         } else {
             1.0
         };
+        let mut signal = Signal { start: now, end: now, power_mw: 0.0, spectrum, ppdu: *frame };
         for path in &mut audience.paths {
             let receiver = path.receiver;
             let Ear { tuned, is_on, .. } = self.reach.ears[receiver];
@@ -356,14 +362,13 @@ impl Air {
                 continue;
             }
             let (radio, start) = (&mut self.radios[receiver], now + path.delay);
-            let mut signal =
-                Signal { start, end: start + frame.airtime, power_mw, spectrum, ppdu: frame };
+            (signal.start, signal.end, signal.power_mw) = (start, start + frame.airtime, power_mw);
             if frame.form == Form::Several {
                 let is_own = |part: &Frame| part.to == Target::Station(radio.station);
                 signal.ppdu =
-                    self.stations[frame.from].parts_of(&frame).find(is_own).unwrap_or(frame);
+                    self.stations[frame.from].parts_of(frame).find(is_own).unwrap_or(*frame);
             }
-            if radio.announce(signal, now) {
+            if radio.announce(&signal, now) {
                 self.radio_agenda.book_by(receiver, radio.next_event(now));
             }
             listeners.push(receiver);
@@ -406,12 +411,14 @@ impl Air {
     /// Tells the listeners of a new transmission of those that it overlaps, and theirs of it.
     fn mingle(&mut self, new: Transmission) {
         let (mut recent, now) = (std::mem::take(&mut self.reach.recent), new.start);
-        for Transmission { mut listeners, .. } in
-            recent.extract_if(.., |old| old.end + AFTERGLOW <= now)
-        {
-            listeners.clear();
-            self.reach.spare_lists.push(listeners);
-        }
+        recent.retain_mut(|old| {
+            let is_over = old.end + AFTERGLOW <= now;
+            if is_over {
+                old.listeners.clear();
+                self.reach.spare_lists.push(std::mem::take(&mut old.listeners));
+            }
+            !is_over
+        });
         for old in recent.iter().filter(|old| old.spectrum.overlap(new.spectrum) > 0) {
             if old.end > now
                 || old.end + propagation_delay(old.position.distance_to(new.position)) > now
@@ -429,9 +436,12 @@ impl Air {
         if metres > heard.ranges.noticeable + other.ranges.faint + SLACK {
             return;
         }
+        // Both lists are in order.
+        let mut told = other.listeners.iter().peekable();
         for &receiver in &heard.listeners {
+            while told.next_if(|&&own| own < receiver).is_some() {}
             if other.source == Source::Radio(receiver)
-                || other.listeners.binary_search(&receiver).is_ok()
+                || told.peek() == Some(&&receiver)
                 || self.radios[receiver].receiver().has_faint(other.serial)
             {
                 continue;

@@ -1,8 +1,11 @@
 //! What a station does with a frame that was meant for it.
 
 use super::Air;
+use crate::engine::Time;
 use crate::media::Outlet;
-use crate::media::wifi::mac::{Frame, FrameKind, Management, RadioId, Role, StationId, Target};
+use crate::media::wifi::mac::{
+    Frame, FrameKind, LinkId, Management, RadioId, Role, StationId, Target,
+};
 use crate::media::wifi::phy::Signal;
 use crate::wire::{DropCause, Packet};
 
@@ -72,8 +75,8 @@ impl Air {
             FrameKind::Management(kind) => self.on_management(id, kind, signal, outlet),
             _ => {}
         }
-        let [ours, theirs] = self.stations.pair_mut(id, from);
-        if ours.sleep.is_some() && ours.own_ap() == Some(from) {
+        if self.stations[id].sleep.is_some() && self.stations[id].own_ap() == Some(from) {
+            let [ours, theirs] = self.stations.pair_mut(id, from);
             ours.sleep_on_frame(frame, theirs, outlet.now);
         }
         self.pass_on_released(id, from, outlet);
@@ -101,6 +104,7 @@ impl Air {
         }
     }
 
+    #[inline]
     fn pass_on_released(&mut self, id: StationId, from: StationId, outlet: &mut Outlet) {
         if !self.released.is_empty() {
             let mut released = std::mem::take(&mut self.released);
@@ -148,27 +152,26 @@ impl Air {
         let Some((.., packet)) = found.map(|at| place.group_copies.remove(at)) else {
             return;
         };
-        // The AP repeats it to its sender too, and on every link.
-        let is_own = self.sets[place.set].directory.owner(packet.source()) == Some(id);
-        match is_own || signal.ppdu.link != self.stations[id].home_link {
+        match self.is_spare_copy(id, signal.ppdu.link, &packet) {
             true => outlet.absorb(packet),
             false => outlet.deliver(self.stations[id].interface, packet),
         }
     }
 
+    /// An AP repeats a group frame to its sender too, and on every link.
+    fn is_spare_copy(&self, id: StationId, link: LinkId, packet: &Packet) -> bool {
+        self.sets[self.places[id].set].directory.owner(packet.source()) == Some(id)
+            || link != self.stations[id].home_link
+    }
+
     #[inline]
     pub(super) fn discard_missed_copies(&mut self, radio: RadioId, outlet: &mut Outlet) {
-        let (id, link) = (self.radios[radio].station, self.radios[radio].link);
-        let (now, place) = (outlet.now, &mut self.places[id]);
-        if place.group_copies.is_empty() {
-            return;
-        }
-        for (_, packet) in
-            place.group_copies.extract_if(.., |((end, _, own), _)| *end <= now && *own == link)
-        {
-            // Nothing is lost with the repeat of its own frame, or with another link's copy.
-            let is_own = self.sets[place.set].directory.owner(packet.source()) == Some(id);
-            match is_own || link != self.stations[id].home_link {
+        let (id, link, now) = (self.radios[radio].station, self.radios[radio].link, outlet.now);
+        let is_missed =
+            |((end, _, own), _): &((Time, StationId, LinkId), Packet)| *end <= now && *own == link;
+        while let Some(at) = self.places[id].group_copies.iter().position(is_missed) {
+            let (_, packet) = self.places[id].group_copies.remove(at);
+            match self.is_spare_copy(id, link, &packet) {
                 true => outlet.absorb(packet),
                 false => outlet.discard(packet, DropCause::RadioError),
             }

@@ -91,7 +91,8 @@ impl Iterator for Categories {
     type Item = Category;
 
     fn next(&mut self) -> Option<Category> {
-        let first = *Category::ALL.get(self.0.trailing_zeros() as usize)?;
+        let lowest = std::num::NonZero::new(self.0)?.trailing_zeros();
+        let first = Category::ALL[lowest as usize];
         self.0 &= self.0 - 1;
         Some(first)
     }
@@ -114,7 +115,7 @@ impl Tid {
     }
 
     pub fn index(self) -> usize {
-        self.0.into()
+        usize::from(self.0) % Self::COUNT
     }
 
     pub fn category(self) -> Category {

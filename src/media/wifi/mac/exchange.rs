@@ -110,7 +110,7 @@ impl Station {
             return self.plan_data(place, frame.tid, opportunity, outlet);
         }
         loop {
-            let next = self.schedulers[category as usize].next(&mut self.peers, link, now);
+            let next = self.scheduler.next(category, &mut self.peers, link, now);
             if !self.rounds.is_empty() {
                 let uplink = self.plan_uplink(opportunity, next.is_some());
                 let round = uplink.or_else(|| self.plan_downlink(next?.0, opportunity, outlet));
@@ -303,7 +303,7 @@ impl Station {
         // A receiver that stays silent also costs the cell the ever longer backoffs.
         let unanswered = peer.silence.filter(|_| has_failed).map_or(0, |silence| silence.attempts);
         let wasted = self.settings.added_backoff(category, unanswered);
-        self.schedulers[category as usize].charge(peer, airtime + wasted);
+        self.scheduler.charge(category, peer, airtime + wasted);
         peer.on_exchange(link, has_failed, open_links, now);
         let has_given_up = if frame.kind == FrameKind::BlockAckRequest {
             peer.flow(frame.tid).settle_request(outcome, &self.settings, outlet)

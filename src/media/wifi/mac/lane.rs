@@ -5,6 +5,9 @@ use crate::engine::{Random, Time};
 use crate::media::wifi::phy::{Mode, Transceiver};
 use crate::media::wifi::rate_control::{Choice, RateControl};
 
+/// After so many exchanges in a row with no answer, one of several links rests.
+const UNANSWERED_BEFORE_REST: u32 = 8;
+
 pub(super) struct Lane {
     pub link: LinkId,
     pub terms: Terms,
@@ -49,6 +52,10 @@ impl Lane {
         self.has_new_ladder = false;
         let choice = self.rate_control.choose(self.failures, now, draws);
         (choice, radio.narrowed(self.terms.ladder[choice.step].mode, width))
+    }
+
+    pub fn seems_lost(&self) -> bool {
+        self.unanswered >= UNANSWERED_BEFORE_REST
     }
 
     pub fn has_units(&self) -> bool {

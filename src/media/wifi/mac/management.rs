@@ -97,6 +97,11 @@ impl ManagementQueue {
         self.waiting.front().copied()
     }
 
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.waiting.is_empty()
+    }
+
     pub fn has_failed(&self) -> bool {
         self.failures > 0
     }

@@ -12,9 +12,6 @@ use crate::media::wifi::settings::BEACON_INTERVAL;
 use crate::queue::{Drain, QueueSettings};
 use crate::wire::{DropCause, MacAddr};
 
-/// After so many exchanges in a row with no answer, one of several links rests.
-const UNANSWERED_BEFORE_REST: u32 = 8;
-
 pub(super) struct Peer {
     pub target: Target,
     /// The destination that three addresses imply, if there is just one.
@@ -109,7 +106,7 @@ impl Peer {
         let has_other = self.lanes.iter().any(|lane| works(lane.link));
         if let Some(lane) = self.lane(link) {
             lane.unanswered = if has_failed { lane.unanswered.saturating_add(1) } else { 0 };
-            if has_other && lane.unanswered >= UNANSWERED_BEFORE_REST {
+            if has_other && lane.seems_lost() {
                 lane.rests_until = now + BEACON_INTERVAL;
             }
         }
@@ -117,7 +114,7 @@ impl Peer {
 
     /// Whether it seems lost, while another link may still be there.
     pub fn has_lost(&self, link: LinkId) -> bool {
-        self.lanes.iter().any(|lane| lane.link == link && lane.unanswered >= UNANSWERED_BEFORE_REST)
+        self.lanes.iter().any(|lane| lane.link == link && lane.seems_lost())
     }
 
     pub fn has_units(&self) -> bool {
@@ -126,8 +123,12 @@ impl Peer {
 
     /// Whether it can be one of several users on this link now.
     pub fn takes_rounds(&self, link: LinkId, now: Time) -> bool {
-        let is_open = |lane: &Lane| lane.link == link && lane.rests_until <= now;
-        !self.dozes && self.has_units() && self.lanes.iter().any(is_open)
+        !self.dozes && self.has_units() && self.open_lane(link, now).is_some()
+    }
+
+    #[inline]
+    fn open_lane(&self, link: LinkId, now: Time) -> Option<&Lane> {
+        self.lanes.iter().find(|lane| lane.link == link && lane.rests_until <= now)
     }
 
     /// Whether its next frame may be an A-MPDU.
@@ -166,6 +167,7 @@ impl Peer {
         Drain { is_bursty: true, ..Drain::at(BitRate::new(self.typical_rate)) }
     }
 
+    #[inline]
     pub fn tid_of(&self, dscp: u8) -> Tid {
         if self.lanes[0].terms.has_qos { Tid::of_dscp(dscp) } else { Tid::default() }
     }
@@ -173,13 +175,16 @@ impl Peer {
     #[inline]
     pub fn flow(&mut self, tid: Tid) -> &mut Flow {
         if self.flows[tid.index()].is_none() {
-            self.flows[tid.index()] = Some(Box::new(Flow::new(TransmitQueue::new(
-                &self.queue,
-                self.drain(),
-                self.queue_seed ^ tid.index() as u64,
-            ))));
+            self.add_flow(tid);
         }
         self.flows[tid.index()].as_mut().expect("it has just been made")
+    }
+
+    #[cold]
+    fn add_flow(&mut self, tid: Tid) {
+        let seed = self.queue_seed ^ tid.index() as u64;
+        let queue = TransmitQueue::new(&self.queue, self.drain(), seed);
+        self.flows[tid.index()] = Some(Box::new(Flow::new(queue)));
     }
 
     pub fn flow_if_any(&mut self, tid: Tid) -> Option<&mut Flow> {
@@ -199,7 +204,7 @@ impl Peer {
     /// As [`Self::oldest`], of what may go on `link` now.
     #[inline]
     pub fn oldest_on(&self, category: Category, link: LinkId, now: Time) -> Option<(Time, Tid)> {
-        let lane = self.lanes.iter().find(|lane| lane.link == link && lane.rests_until <= now)?;
+        let lane = self.open_lane(link, now)?;
         if self.dozes && self.allowance == 0 {
             return None;
         }
@@ -217,7 +222,7 @@ impl Peer {
 
     /// Sizes a flow's queue for the rates that the lanes now have.
     pub fn on_delivery(&mut self, tid: Tid) {
-        let lanes = self.lanes.iter().filter(|lane| lane.unanswered < UNANSWERED_BEFORE_REST);
+        let lanes = self.lanes.iter().filter(|lane| !lane.seems_lost());
         let rate: u64 = lanes.map(Lane::rate).sum();
         if rate != self.typical_rate {
             self.typical_rate = (7 * self.typical_rate + rate) / 8;

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use serde::Deserialize;
 
+use super::category::Categories;
 use super::peer::Peer;
 use super::{Category, LinkId, Tid};
 use crate::engine::{Span, Time};
@@ -29,54 +30,66 @@ pub(in super::super) enum Discipline {
 #[derive(Debug)]
 pub(super) struct Scheduler {
     discipline: Discipline,
-    category: Category,
-    /// Those that have something to send, in turn.
-    backlog: VecDeque<usize>,
+    /// By category: those that have something to send, in turn.
+    backlogs: [VecDeque<usize>; Category::ALL.len()],
+    backlogged: Categories,
 }
 
 impl Scheduler {
-    pub fn new(discipline: Discipline, category: Category) -> Self {
-        Self { discipline, category, backlog: VecDeque::new() }
+    pub fn new(discipline: Discipline) -> Self {
+        Self { discipline, backlogs: Default::default(), backlogged: Categories::default() }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.backlog.is_empty()
+    /// Those in which some peer has something to send.
+    #[inline]
+    pub fn backlogged(&self) -> Categories {
+        self.backlogged
     }
 
     /// A peer that had nothing to send now has. By airtime it goes first, so that sparse traffic
     /// does not wait a round.
-    pub fn admit(&mut self, place: usize) {
+    pub fn admit(&mut self, category: Category, place: usize) {
+        let backlog = &mut self.backlogs[category as usize];
         match self.discipline {
-            _ if self.backlog.contains(&place) => {}
-            Discipline::Fcfs => self.backlog.push_back(place),
-            Discipline::Airtime => self.backlog.push_front(place),
+            // A look at its queue has emptied that, and it has not been dismissed yet.
+            _ if backlog.contains(&place) => {}
+            Discipline::Fcfs => backlog.push_back(place),
+            Discipline::Airtime => backlog.push_front(place),
         }
+        self.backlogged.set(category, true);
     }
 
     /// The peer has nothing more to send.
-    pub fn dismiss(&mut self, place: usize) {
-        if let Some(at) = self.backlog.iter().position(|&waiting| waiting == place) {
-            self.backlog.remove(at);
+    pub fn dismiss(&mut self, category: Category, place: usize) {
+        let backlog = &mut self.backlogs[category as usize];
+        if let Some(at) = backlog.iter().position(|&waiting| waiting == place) {
+            backlog.remove(at);
+            self.backlogged.set(category, !backlog.is_empty());
         }
     }
 
-    pub fn backlog(&self) -> impl Iterator<Item = usize> {
-        self.backlog.iter().copied()
+    pub fn dismiss_from_all(&mut self, place: usize) {
+        self.backlogged.for_each(|category| self.dismiss(category, place));
+    }
+
+    pub fn backlog(&self, category: Category) -> impl Iterator<Item = usize> {
+        self.backlogs[category as usize].iter().copied()
     }
 
     /// Of those that the link can serve now, and the TID to serve.
     pub fn next(
         &mut self,
+        category: Category,
         peers: &mut [Option<Box<Peer>>],
         link: LinkId,
         now: Time,
     ) -> Option<(usize, Tid)> {
-        let category = self.category;
+        let backlog = &mut self.backlogs[category as usize];
         let ready = |peer: &Option<Box<Peer>>| peer.as_ref()?.oldest_on(category, link, now);
         if self.discipline == Discipline::Airtime {
-            self.backlog.iter().find_map(|&place| ready(&peers[place]))?;
+            backlog.iter().find_map(|&place| ready(&peers[place]))?;
             loop {
-                let place = *self.backlog.front()?;
+                let place = *backlog.front()?;
                 if let Some((_, tid)) = ready(&peers[place]) {
                     let deficit = &mut peers[place].as_mut()?.deficits[category as usize];
                     if *deficit >= 0 {
@@ -84,21 +97,24 @@ impl Scheduler {
                     }
                     *deficit += QUANTUM;
                 }
-                self.backlog.rotate_left(1);
+                backlog.rotate_left(1);
             }
         }
-        let waiting = self.backlog.iter().enumerate();
+        if backlog.len() == 1 {
+            return ready(&peers[backlog[0]]).map(|(_, tid)| (backlog[0], tid));
+        }
+        let waiting = backlog.iter().enumerate();
         let ranked = waiting.filter_map(|(at, &place)| Some((at, ready(&peers[place])?)));
         let (first, (_, tid)) = ranked.min_by_key(|(_, (since, _))| *since)?;
         // It moves to the end, so that equally old packets take turns.
-        let place = self.backlog.remove(first)?;
-        self.backlog.push_back(place);
+        let place = backlog.remove(first)?;
+        backlog.push_back(place);
         Some((place, tid))
     }
 
-    pub fn charge(&self, peer: &mut Peer, airtime: Span) {
+    pub fn charge(&self, category: Category, peer: &mut Peer, airtime: Span) {
         if self.discipline == Discipline::Airtime {
-            let deficit = &mut peer.deficits[self.category as usize];
+            let deficit = &mut peer.deficits[category as usize];
             *deficit = (*deficit - airtime.as_nanos() as i64).max(-LARGEST_DEBT);
         }
     }

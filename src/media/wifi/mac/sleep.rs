@@ -68,7 +68,7 @@ impl Station {
             self.sleep.iter_mut().for_each(|sleep| *sleep = Sleep::AWAKE);
             return (false, false);
         };
-        let has_data = self.schedulers.iter().any(|scheduler| !scheduler.is_empty());
+        let has_data = !self.scheduler.backlogged().is_empty();
         if has_data {
             sleep.active_until = Some(now + keys.awake_time);
         }

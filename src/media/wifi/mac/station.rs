@@ -82,7 +82,7 @@ pub(in super::super) struct Station {
     queue_seed: u64,
     /// The group address on each link, then the network's members in order; a client has only its AP.
     pub(super) peers: Vec<Option<Box<Peer>>>,
-    pub(super) schedulers: [Scheduler; Category::ALL.len()],
+    pub(super) scheduler: Scheduler,
     /// These three by link. Only an AP with `multi_user` has rounds.
     pub(super) management: Vec<ManagementQueue>,
     pub(super) beacon_is_due: [bool; MOST_LINKS],
@@ -150,7 +150,7 @@ impl Station {
             first_member: usize::from(id) - member,
             queue_seed,
             peers,
-            schedulers: Category::ALL.map(|category| Scheduler::new(settings.scheduler, category)),
+            scheduler: Scheduler::new(settings.scheduler),
             management: (0..links).map(|_| ManagementQueue::default()).collect(),
             beacon_is_due: Default::default(),
             rounds: (0..multi_user.map_or(0, |_| links)).map(|_| Round::default()).collect(),
@@ -282,7 +282,7 @@ impl Station {
         let place = self.place_of(Target::Station(other));
         if let Some(mut peer) = self.peers.get_mut(place).and_then(Option::take) {
             peer.discard_all(outlet);
-            self.schedulers.iter_mut().for_each(|scheduler| scheduler.dismiss(place));
+            self.scheduler.dismiss_from_all(place);
             self.review_dozing();
             self.review_uplink();
         }
@@ -291,7 +291,7 @@ impl Station {
     /// Drops all that waits for a client's AP.
     pub fn discard_uplink(&mut self, outlet: &mut Outlet) {
         self.peers[OWN_AP].iter_mut().for_each(|peer| peer.discard_all(outlet));
-        self.schedulers.iter_mut().for_each(|scheduler| scheduler.dismiss(OWN_AP));
+        self.scheduler.dismiss_from_all(OWN_AP);
     }
 
     /// Even a look at a queue may empty it, by its lifetime or its discipline.
@@ -302,7 +302,7 @@ impl Station {
     /// Takes a peer out of a category's backlog if it has nothing left there.
     pub(super) fn review_backlog(&mut self, place: usize, category: Category) {
         if self.peers[place].as_ref().is_none_or(|peer| peer.oldest(category).is_none()) {
-            self.schedulers[category as usize].dismiss(place);
+            self.scheduler.dismiss(category, place);
         }
     }
 
@@ -328,10 +328,14 @@ impl Station {
     fn enqueue_at(&mut self, place: usize, packet: Packet, outlet: &mut Outlet) {
         let peer = self.peers[place].as_mut().expect("the receiver is known");
         let tid = peer.tid_of(super::ocb::dscp_of(&packet));
-        let was_idle = peer.flow(tid).queue.is_empty() && peer.oldest(tid.category()).is_none();
+        let queue = &mut peer.flow(tid).queue;
+        if !queue.is_empty() {
+            return queue.push(packet, outlet);
+        }
+        let was_idle = peer.oldest(tid.category()).is_none();
         peer.flow(tid).queue.push(packet, outlet);
         if was_idle && !peer.flow(tid).queue.is_empty() {
-            self.schedulers[tid.category() as usize].admit(place);
+            self.scheduler.admit(tid.category(), place);
         }
     }
 
@@ -373,18 +377,15 @@ impl Station {
     /// Those that are `suspended` send none.
     #[inline]
     pub(super) fn waiting(&self, link: LinkId, suspended: Categories) -> Categories {
-        let mut waiting = Categories::default();
-        if self.may_send_data() {
-            for (category, scheduler) in Category::ALL.into_iter().zip(&self.schedulers) {
-                waiting.set(category, !scheduler.is_empty());
-            }
-        }
-        waiting = waiting.without(suspended);
+        let mut waiting = match self.may_send_data() {
+            true => self.scheduler.backlogged().without(suspended),
+            false => Categories::default(),
+        };
         if self.wants_uplink() {
             waiting.set(Category::BestEffort, true);
         }
         waiting.set(Category::Beacon, self.beacon_is_due[usize::from(link)]);
-        if self.management[usize::from(link)].first().is_some() {
+        if !self.management[usize::from(link)].is_empty() {
             waiting.set(self.management_category(), true);
         }
         self.ocb.as_ref().map_or(waiting, |ocb| waiting.without(ocb.held))
@@ -441,7 +442,7 @@ impl Station {
             released,
         );
         if bytes == frame.bytes {
-            self.schedulers[frame.tid.category() as usize].charge(ours, frame.airtime);
+            self.scheduler.charge(frame.tid.category(), ours, frame.airtime);
         }
         if let Some(duplicates) = handed {
             self.counts.duplicates += duplicates;

@@ -81,25 +81,31 @@ pub(in super::super) struct ErrorCurve {
 
 impl ErrorCurve {
     /// For short and for long frames.
+    #[inline]
     pub(super) fn both(mode: Mode) -> &'static [Self; 2] {
         const FIRST_BCC: usize = DSSS.len() + 1;
         let rate = usize::from(mode.rate);
+        let slower = |format: Format| format.rates().iter().filter(|&&own| own < mode.rate).count();
         let row = match mode.format {
-            Format::Dsss | Format::Ofdm => {
-                let place = mode.format.rates().partition_point(|&rate| rate < mode.rate);
-                match (mode.format, place) {
-                    (Format::Dsss, _) => place,
-                    (_, 1) => DSSS.len(),
-                    _ => FIRST_BCC + place.saturating_sub(1),
-                }
-            }
+            Format::Dsss => slower(Format::Dsss),
+            Format::Ofdm => match slower(Format::Ofdm) {
+                1 => DSSS.len(),
+                place => FIRST_BCC + place.saturating_sub(1),
+            },
             _ if mode.is_ldpc && rate < LDPC.len() => FIRST_BCC + BCC.len() + rate,
             _ => FIRST_BCC + rate,
         };
         &CURVES[row]
     }
 
+    /// Whether an SINR spares frames of any length all errors.
+    #[inline]
+    pub(super) fn spare(mode: Mode, sinr: f64) -> bool {
+        Self::both(mode).iter().all(|curve| sinr >= curve.error_free_from)
+    }
+
     /// Which of [`Self::both`] applies.
+    #[inline]
     pub(super) fn length_class(frame_bytes: u32) -> usize {
         usize::from(frame_bytes >= SHORTEST_LONG_FRAME)
     }
@@ -121,6 +127,7 @@ impl ErrorCurve {
         from_decibels(x[3] + (libm::log(hazard) - y[3]) * (x[3] - x[2]) / (y[3] - y[2]))
     }
 
+    #[inline]
     pub(super) fn hazard(&self, sinr: f64) -> f64 {
         if sinr >= self.error_free_from {
             return 0.0;

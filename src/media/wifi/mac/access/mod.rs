@@ -59,6 +59,20 @@ struct UnconfirmedNav {
     until: Time,
 }
 
+impl Backoff {
+    /// When the medium falls busy after being `idle`.
+    #[inline]
+    fn slots_left(&self, idle: Range<Time>, slot: Span) -> u32 {
+        let first_slot = idle.start + self.space;
+        if idle.end < first_slot {
+            return self.slots;
+        }
+        let counted =
+            (idle.end - first_slot).as_nanos() / slot.as_nanos() + u64::from(self.is_edca);
+        u64::from(self.slots).saturating_sub(counted) as u32
+    }
+}
+
 impl Access {
     pub fn new(settings: &InterfaceSettings, draws: Random) -> Self {
         let timing = settings.timing;
@@ -152,12 +166,7 @@ impl Access {
                 }
                 continue;
             }
-            let first_slot = idle_from + backoff.space;
-            if period.start >= first_slot {
-                let whole = (period.start - first_slot).as_nanos() / self.slot.as_nanos();
-                let counted = whole + u64::from(backoff.is_edca);
-                backoff.slots = u64::from(backoff.slots).saturating_sub(counted) as u32;
-            }
+            backoff.slots = backoff.slots_left(idle_from..period.start, self.slot);
             backoff.found_idle = None;
             self.counting.set(category, backoff.slots > 0);
         }
@@ -244,6 +253,17 @@ impl Access {
         let idle_from = self.idle_from();
         self.requested
             .fold(Time::NEVER, |time, category| time.min(self.access_time(category, idle_from)))
+    }
+
+    /// No frame goes before this, if the carrier is going to be `busy` before [`Self::next_access`].
+    #[inline]
+    pub fn access_after(&self, busy: Range<Time>) -> Time {
+        let idle_from = self.idle_from();
+        self.requested.fold(Time::NEVER, |time, category| {
+            let backoff = &self.backoffs[category as usize];
+            let slots = backoff.slots_left(idle_from..busy.start, self.slot);
+            time.min(idle_from.max(busy.end) + backoff.space + self.slot * slots)
+        })
     }
 
     /// The function whose turn has come. The others whose turn it is collide with it, and back

@@ -130,7 +130,7 @@ impl Station {
         };
         candidate(first).filter(|_| keys.downlink != Sharing::Off)?;
         let mut candidates: Vec<_> =
-            self.schedulers[category as usize].backlog().filter_map(candidate).collect();
+            self.scheduler.backlog(category).filter_map(candidate).collect();
         if candidates.len() < 2 {
             return None;
         }
@@ -151,7 +151,7 @@ impl Station {
                 continue;
             };
             if peer.oldest(category).is_none() {
-                self.schedulers[category as usize].dismiss(place);
+                self.scheduler.dismiss(category, place);
                 continue;
             }
             let lane = peer.lane(link)?;

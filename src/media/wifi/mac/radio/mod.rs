@@ -194,14 +194,27 @@ impl Radio {
 
     /// Takes a signal that is on its way. True if [`Self::next_event`] may now be earlier.
     #[inline]
-    pub fn announce(&mut self, signal: Signal<Frame>, now: Time) -> bool {
+    pub fn announce(&mut self, signal: &Signal<Frame>, now: Time) -> bool {
         self.listen(now);
         self.receiver.announce(signal);
         self.attends_to(&signal.ppdu)
     }
 
     /// Catches up with all that the radio has heard.
+    #[inline]
     pub fn listen(&mut self, now: Time) {
+        if self.receiver.has_news(now) {
+            self.work_through_signals(now);
+        }
+    }
+
+    fn work_through_signals(&mut self, now: Time) {
+        if self.inbox.is_none()
+            && let Some(signal) = self.receiver.take_flawless(now)
+        {
+            self.on_carrier(signal.noticed(), true);
+            return self.on_ended(&signal);
+        }
         // The answers to a trigger end together, and must be taken one by one.
         while !self.inbox.as_ref().is_some_and(|signal| signal.ppdu.is_triggered())
             && let Some(indication) = self.receiver.poll(now)
@@ -213,11 +226,17 @@ impl Radio {
                     self.restraint.on_ignored(until, !self.access.requested().is_empty());
                     self.on_carrier(period, false);
                 }
-                Indication::Ended(signal) if self.is_addressed(&signal.ppdu) => {
-                    self.inbox = Some(signal)
-                }
-                Indication::Ended(signal) => self.overhear(&signal),
+                Indication::Ended(signal) => self.on_ended(&signal),
             }
+        }
+    }
+
+    #[inline]
+    fn on_ended(&mut self, signal: &Signal<Frame>) {
+        if self.is_addressed(&signal.ppdu) {
+            self.inbox = Some(*signal);
+        } else {
+            self.overhear(signal);
         }
     }
 
@@ -236,11 +255,17 @@ impl Radio {
     }
 
     /// The same for any of its MPDUs, which are taken to be of one size.
+    #[inline]
     pub fn any_survives(&mut self, frame: &Frame) -> bool {
+        self.receiver.is_flawless() || self.draw_any_survival(frame)
+    }
+
+    fn draw_any_survival(&mut self, frame: &Frame) -> bool {
         let size = frame.bytes / u32::from(frame.mpdus);
         (0..frame.mpdus.into()).any(|at: u32| self.survives(at * size..(at + 1) * size, frame))
     }
 
+    #[inline]
     fn overhear(&mut self, &Signal { ppdu: ref frame, end, power_mw, .. }: &Signal<Frame>) {
         if !self.any_survives(frame) {
             return self.access.on_garbled_frame(end);
@@ -262,8 +287,26 @@ impl Radio {
     pub fn next_event(&self, now: Time) -> Time {
         let own =
             if self.deadline == Time::NEVER { self.access.next_access() } else { self.deadline };
-        let own = own.min(self.responds_at).min(self.next_promotion());
-        own.min(self.next_look(now, |frame| self.attends_to(frame))).max(now)
+        own.min(self.next_duty(now)).max(now)
+    }
+
+    /// A better [`Self::next_event`], if the radio waits for the medium and a frame that is on its
+    /// way will take that first.
+    #[inline]
+    pub fn postponed_event(&self, now: Time) -> Option<Time> {
+        if self.deadline != Time::NEVER || self.access.requested().is_empty() {
+            return None;
+        }
+        let busy =
+            self.receiver.next_busy().filter(|busy| busy.start <= self.access.next_access())?;
+        Some(self.access.access_after(busy).min(self.next_duty(now)))
+    }
+
+    /// The next of all but its own turns.
+    #[inline]
+    fn next_duty(&self, now: Time) -> Time {
+        let look = self.next_look(now, |frame| self.attends_to(frame));
+        look.min(self.responds_at).min(self.next_promotion())
     }
 
     /// When a frame may next bring this station packets, at `from` or later.
@@ -288,7 +331,7 @@ impl Radio {
 
     #[inline]
     fn wanted(&self, station: &Station) -> Categories {
-        let is_shut = !station.on(self.link).is_up && station.is_ap();
+        let is_shut = station.is_ap() && !station.on(self.link).is_up;
         let waiting = station.waiting(self.link, self.suspended).without(self.stalled);
         if is_shut { Categories::default() } else { waiting }
     }
@@ -316,15 +359,21 @@ impl Radio {
     #[inline]
     pub fn contend(&mut self, station: &Station, now: Time) -> bool {
         let newcomers = self.wanted(station).without(self.access.requested());
-        for category in newcomers {
-            self.listen(now);
-            self.access.request(category, now);
+        if !newcomers.is_empty() {
+            self.request(newcomers, now);
         }
         !newcomers.is_empty()
     }
 
+    #[inline(never)]
+    fn request(&mut self, categories: Categories, now: Time) {
+        self.listen(now);
+        categories.for_each(|category| self.access.request(category, now));
+    }
+
     /// The frame for this station that ends now, if any. The caller finds out what came through,
     /// and tells [`Self::on_garbled`] or [`Self::on_received`].
+    #[inline]
     pub fn take_arrival(&mut self, now: Time) -> Option<Signal<Frame>> {
         self.listen(now);
         self.inbox.take()

@@ -1,15 +1,17 @@
-//! What one radio hears: carrier sense, preamble detection, and decoding against interference.
+//! What one radio hears: carrier sense and preamble detection, against interference.
 //!
 //! Signals are announced when they are sent, with their exact times of arrival. The receiver
 //! works through them only when asked, so a bystander needs no event.
 
+mod decoding;
 #[cfg(test)]
 mod tests;
 
 use std::ops::Range;
 
-use super::{Channel, ErrorCurve, Format, Mode, Spectrum, Transceiver};
+use super::{Channel, Format, Mode, Spectrum, Transceiver};
 use crate::engine::{Random, Span, Time};
+use decoding::Chunk;
 
 /// How long a signal is present before it is noticed (17.3.10.6).
 const DETECTION_TIME: Span = Span::micros(4);
@@ -94,15 +96,6 @@ pub(in super::super) enum Indication<P> {
     Ended(Signal<P>),
 }
 
-/// A stretch of a frame with one SINR.
-#[derive(Clone, Copy, Debug)]
-struct Chunk {
-    /// As a share of the whole.
-    end: f64,
-    /// For short and for long MPDUs.
-    hazards: [f64; 2],
-}
-
 #[derive(Debug)]
 pub(in super::super) struct Receiver<P> {
     sensitivity: Sensitivity,
@@ -136,6 +129,11 @@ impl Reuse {
 }
 
 impl<P: Ppdu> Signal<P> {
+    /// From when a receiver knows of it, to its end.
+    pub fn noticed(&self) -> Range<Time> {
+        self.start + DETECTION_TIME..self.end
+    }
+
     fn payload(&self) -> Range<Time> {
         let mode = self.ppdu.mode();
         self.start + mode.preamble()..self.end - mode.extension()
@@ -189,10 +187,15 @@ impl<P: Ppdu> Receiver<P> {
     }
 
     /// Takes a signal that starts no earlier than the latest [`Self::poll`].
-    pub fn announce(&mut self, signal: Signal<P>) {
+    #[inline]
+    pub fn announce(&mut self, signal: &Signal<P>) {
         let later =
             self.signals.iter().rev().take_while(|other| other.start > signal.start).count();
-        self.signals.insert(self.signals.len() - later, signal);
+        self.signals.extend_from_slice(std::slice::from_ref(signal));
+        if later > 0 {
+            let place = self.signals.len() - 1 - later;
+            self.signals[place..].rotate_right(1);
+        }
     }
 
     #[inline]
@@ -233,21 +236,6 @@ impl<P: Ppdu> Receiver<P> {
         self.signals.iter().map(time_of).min().unwrap_or(Time::NEVER)
     }
 
-    /// The frame being received, if it is `wanted`, and how many of its `bytes` have come by `now`.
-    /// [`Self::survives`] tells of those.
-    pub fn read_so_far(
-        &mut self,
-        now: Time,
-        wanted: impl Fn(&Signal<P>) -> Option<u32>,
-    ) -> Option<(Signal<P>, u32)> {
-        let index = self.locked?;
-        let (signal, bytes) = (self.signals[index], wanted(&self.signals[index])?);
-        let payload = signal.payload();
-        let come = u64::from(bytes) * (now - payload.start).as_nanos()
-            / (payload.end - payload.start).as_nanos();
-        self.read(index).then_some((signal, come as u32))
-    }
-
     /// The widest channel whose secondary parts have been idle from `time` on (10.22.2.5).
     pub fn width_idle_since(&self, time: Time) -> u16 {
         let idle = self.secondary_busy_until.iter().take_while(|&&until| until <= time).count();
@@ -255,6 +243,7 @@ impl<P: Ppdu> Receiver<P> {
     }
 
     /// Whether a frame would be strong enough to be noticed, were it alone.
+    #[inline]
     pub fn can_hear(&self, signal: &Signal<P>) -> bool {
         let (mode, Channel { primary, whole, .. }) = (signal.ppdu.mode(), self.channel);
         let heard_mhz = signal.spectrum.overlap(whole).min(mode.width);
@@ -264,6 +253,26 @@ impl<P: Ppdu> Receiver<P> {
             && signal.spectrum.lines_up_with(primary)
             && self.transceiver.can_detect(mode)
             && !signal.ppdu.is_noise()
+    }
+
+    /// The next period for which a frame is sure to hold the carrier busy, if it comes first.
+    #[inline]
+    pub fn next_busy(&self) -> Option<Range<Time>> {
+        let is_sure = |signal: &&Signal<P>| self.reuse.is_none() && self.can_hear(signal);
+        self.signals.get(self.noticed).filter(is_sure).map(Signal::noticed)
+    }
+
+    /// False if [`Self::poll`] would have nothing to do.
+    #[inline]
+    pub fn has_news(&self, now: Time) -> bool {
+        let is_news =
+            |signal: &Signal<P>| signal.start + DETECTION_TIME <= now || signal.end <= now;
+        self.signals.first().is_some_and(is_news) || !self.faint.is_empty()
+    }
+
+    #[inline]
+    fn noise_mw(&self, part: Spectrum) -> f64 {
+        self.sensitivity.noise_mw_per_mhz * f64::from(part.width())
     }
 
     /// The next thing that happened by `now`, in order of time.
@@ -291,7 +300,10 @@ impl<P: Ppdu> Receiver<P> {
         }
         let past =
             self.signals[..self.noticed].iter().take_while(|signal| signal.end <= time).count();
-        if past > 0 {
+        if past == self.signals.len() {
+            self.signals.clear();
+            self.noticed = 0;
+        } else if past > 0 {
             self.signals.drain(..past);
             self.noticed -= past;
             self.locked = self.locked.map(|index| index - past);
@@ -322,8 +334,7 @@ impl<P: Ppdu> Receiver<P> {
             .map(|(_, signal)| signal.power_within(part))
             .chain(faint.map(|faint| faint.power_mw * faint.spectrum.share_within(part)))
             .sum();
-        let noise = self.sensitivity.noise_mw_per_mhz * f64::from(part.width());
-        self.signals[index].power_within(part) / (noise + interference)
+        self.signals[index].power_within(part) / (self.noise_mw(part) + interference)
     }
 
     fn notice(&mut self, now: Time) -> Option<Indication<P>> {
@@ -399,93 +410,5 @@ impl<P: Ppdu> Receiver<P> {
             }
             time = first_end;
         }
-    }
-
-    fn decode(&mut self, index: usize) -> Option<Indication<P>> {
-        let ended = self.read(index).then(|| Indication::Ended(self.signals[index]));
-        // The other answers to the same trigger are read one after the other.
-        let Signal { ppdu, end, .. } = &self.signals[index];
-        let goes_with = |other: &Signal<P>| other.start < *end && ppdu.goes_with(&other.ppdu);
-        self.locked = (index + 1..self.noticed).find(|&other| goes_with(&self.signals[other]));
-        self.has_header = None;
-        ended
-    }
-
-    /// Charts the payload of the frame that the radio is on. False if its PHY header was lost.
-    fn read(&mut self, index: usize) -> bool {
-        let signal = self.signals[index];
-        let mode = signal.ppdu.mode();
-        let is_decodable = self.transceiver.can_decode(mode)
-            && (!mode.format.is_ht() || self.channel.whole.contains(signal.spectrum));
-        if is_decodable && self.signals.len() == 1 && self.faint.is_empty() {
-            // Alone, a payload without errors has a header without errors.
-            self.chart(index, signal.start..signal.end, mode);
-            if self.chunks.is_empty() {
-                return *self.has_header.insert(true);
-            }
-        }
-        if self.has_header.is_none() {
-            let header = mode.header();
-            self.chart(
-                index,
-                signal.start + header.period.start..signal.start + header.period.end,
-                header.mode,
-            );
-            self.has_header = Some(self.survives(0..header.bits / 8, header.bits / 8));
-        }
-        if self.has_header == Some(false) {
-            return false;
-        } else if is_decodable {
-            self.chart(index, signal.payload(), mode);
-        } else {
-            self.chunks.clear();
-            self.chunks.push(Chunk { end: 1.0, hazards: [f64::INFINITY; 2] });
-        }
-        true
-    }
-
-    /// Cuts a `period` of a signal into chunks, wherever another signal starts or ends.
-    fn chart(&mut self, index: usize, period: Range<Time>, mode: Mode) {
-        let (part, [short, long]) = (self.part_for(index, mode), ErrorCurve::both(mode));
-        let density =
-            if mode.format.has_units() { self.signals[index].ppdu.concentration() } else { 1.0 };
-        let gain = self.transceiver.diversity_gain(mode.streams) * density;
-        let (mut time, mut is_flawless) = (period.start, true);
-        self.chunks.clear();
-        while time < period.end {
-            let sinr = self.sinr_at(index, part, time);
-            if time == period.start {
-                self.latest_sinr = sinr * f64::from(self.signals[index].spectrum.width()) / 20.0;
-            }
-            let edges = self.signals.iter().flat_map(|signal| [signal.start, signal.end]);
-            let faint = self.faint.iter().flat_map(|faint| [faint.period.start, faint.period.end]);
-            time = edges.chain(faint).filter(|&edge| edge > time).fold(period.end, Time::min);
-            let hazards = [short.hazard(sinr * gain), long.hazard(sinr * gain)];
-            is_flawless &= hazards == [0.0; 2];
-            if is_flawless && time == period.end {
-                return self.chunks.clear();
-            }
-            let nanos = |end: Time| (end - period.start).as_nanos() as f64;
-            self.chunks.push(Chunk { end: nanos(time) / nanos(period.end), hazards });
-        }
-    }
-
-    /// Draws whether the MPDU at `bytes` of the `total` in the latest frame came through.
-    #[inline]
-    pub fn survives(&mut self, bytes: Range<u32>, total: u32) -> bool {
-        self.chunks.is_empty() || self.draw_survival(bytes, total)
-    }
-
-    fn draw_survival(&mut self, bytes: Range<u32>, total: u32) -> bool {
-        let class = ErrorCurve::length_class(bytes.end - bytes.start);
-        let (mut from, to, mut hazard) = (f64::from(bytes.start), f64::from(bytes.end), 0.0);
-        for chunk in &self.chunks {
-            let end = to.min(chunk.end * f64::from(total));
-            if end > from {
-                hazard += 8.0 * (end - from) * chunk.hazards[class];
-                from = end;
-            }
-        }
-        self.draws.chance(libm::exp(-hazard))
     }
 }

@@ -46,7 +46,7 @@ fn on_channel(steps: usize, name: char, start: u64, dbm: f64) -> Frame {
 }
 
 fn hear(receiver: &mut Receiver<(char, Mode)>, signals: &[Frame]) -> Vec<String> {
-    signals.iter().for_each(|signal| receiver.announce(*signal));
+    signals.iter().for_each(|signal| receiver.announce(signal));
     let micros = |time: Time| time.since_start().as_micros_f64();
     let next = || {
         Some(match receiver.poll(at(10_000))? {
@@ -157,4 +157,26 @@ fn a_frame_of_a_later_standard_holds_the_carrier_but_is_not_understood() {
     let signal = frame('a', 0, -40.0);
     let mode = Mode { format: Format::He, rate: 0, ..signal.ppdu.1 };
     assert_eq!(story(&[Signal { ppdu: ('a', mode), ..signal }]), ["busy 4-240", "garbled"]);
+}
+
+#[test]
+fn the_short_cut_takes_only_what_would_have_come_through_for_certain() {
+    let radio = Transceiver { width: 80, ..Transceiver::plain(Standard::Ac, Band::Five) };
+    let modes = [radio.legacy_mode(12), radio.legacy_mode(108)];
+    let mut taken = 0;
+    for mode in modes.into_iter().chain(radio.modes_to(&radio)) {
+        for dbm in -90..-30 {
+            let spectrum = Channel::all(Band::Five, mode.width, false)[0].whole;
+            let signal = Signal { spectrum, ppdu: ('a', mode), ..frame('a', 0, dbm.into()) };
+            let (mut short, mut long) = (receiver(1, 40), receiver(1, 40));
+            short.announce(&signal);
+            assert!(short.take_flawless(at(239)).is_none());
+            let is_certain =
+                hear(&mut long, &[signal]) == ["busy 4-240", "got a"] && long.is_flawless();
+            assert_eq!(short.take_flawless(at(240)).is_some(), is_certain, "{mode} at {dbm} dBm");
+            assert!(!is_certain || short.latest_sinr == long.latest_sinr);
+            taken += usize::from(is_certain);
+        }
+    }
+    assert!(taken > 100);
 }
