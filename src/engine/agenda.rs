@@ -3,21 +3,38 @@
 //! An entity keeps its own timers and books only the earliest, so no event is ever stale. Equal
 //! times go to the lower key, which makes the order total.
 
-use std::hint::select_unpredictable;
 use std::marker::PhantomData;
 
-use super::Time;
+use super::{Span, Time};
 
 /// A tournament among the keys. Rebooking replays only the matches above one leaf, and looks nothing up.
 #[derive(Debug)]
 pub(crate) struct Agenda<K> {
     /// Place 1 has the winner of all, and place `n` that of places `2n` and `2n + 1`. The second half
     /// has the keys' own appointments.
-    tree: Vec<(Time, u32)>,
+    tree: Vec<Entry>,
     key: PhantomData<K>,
 }
 
-const NOTHING: (Time, u32) = (Time::NEVER, 0);
+/// A time above a key, so that one comparison without a branch orders two.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Entry(u128);
+
+impl Entry {
+    const NOTHING: Self = Self(u128::MAX);
+
+    fn new(time: Time, key: usize) -> Self {
+        Self(u128::from(time.since_start().as_nanos()) << 64 | key as u128)
+    }
+
+    fn time(&self) -> Time {
+        Time::after_start(Span::nanos((self.0 >> 64) as u64))
+    }
+
+    fn key(self) -> usize {
+        self.0 as usize
+    }
+}
 
 impl<K> Default for Agenda<K> {
     fn default() -> Self {
@@ -29,19 +46,20 @@ impl<K: Copy + From<usize> + Into<usize>> Agenda<K> {
     /// The time of the earliest appointment, or `Time::NEVER`.
     #[inline]
     pub fn next_time(&self) -> Time {
-        self.tree.get(1).map_or(Time::NEVER, |&(time, _)| time)
+        self.tree.get(1).map_or(Time::NEVER, Entry::time)
     }
 
     /// The earliest appointment, if it is due by `limit`. It stays until it is booked anew.
     #[inline]
     pub fn due(&self, limit: Time) -> Option<(Time, K)> {
-        let &(time, key) = self.tree.get(1)?;
-        (time <= limit && time != Time::NEVER).then(|| (time, K::from(key as usize)))
+        let first = self.tree.get(1)?;
+        let time = first.time();
+        (time <= limit && time != Time::NEVER).then(|| (time, first.key().into()))
     }
 
     #[inline]
     fn time_of(&self, key: K) -> Time {
-        self.tree.get(self.tree.len() / 2 + key.into()).map_or(Time::NEVER, |&(time, _)| time)
+        self.tree.get(self.tree.len() / 2 + key.into()).map_or(Time::NEVER, Entry::time)
     }
 
     /// Replaces the key's appointment; `Time::NEVER` cancels it.
@@ -64,21 +82,19 @@ impl<K: Copy + From<usize> + Into<usize>> Agenda<K> {
         if key >= self.tree.len() / 2 {
             self.grow_for(key);
         }
-        let (mut place, mut winner) = (self.tree.len() / 2 + key, (time, key as u32));
-        while std::mem::replace(&mut self.tree[place], winner) != winner && place > 1 {
-            // Which one wins is as good as random, so a branch would often be mispredicted.
-            let rival = self.tree[place ^ 1];
-            let is_beaten = (rival.0 < winner.0) | ((rival.0 == winner.0) & (place % 2 == 1));
-            (place, winner) = (place / 2, select_unpredictable(is_beaten, rival, winner));
+        let tree = &mut self.tree[..];
+        let (mut place, mut winner) = (tree.len() / 2 + key, Entry::new(time, key));
+        while std::mem::replace(&mut tree[place], winner) != winner && place > 1 {
+            (place, winner) = (place / 2, Entry(winner.0.min(tree[place ^ 1].0)));
         }
     }
 
     #[cold]
     fn grow_for(&mut self, key: usize) {
         let leaves = (key + 1).next_power_of_two();
-        let mut tree = vec![NOTHING; leaves];
+        let mut tree = vec![Entry::NOTHING; leaves];
         tree.extend(&self.tree[self.tree.len() / 2..]);
-        tree.resize(2 * leaves, NOTHING);
+        tree.resize(2 * leaves, Entry::NOTHING);
         for place in (1..leaves).rev() {
             tree[place] = tree[2 * place].min(tree[2 * place + 1]);
         }
@@ -98,12 +114,13 @@ impl<K: Copy + From<usize> + Into<usize>> Agenda<K> {
         mut best: Time,
         consequence: &impl Fn(Time, K) -> Time,
     ) -> Time {
-        let Some(&(time, key)) = self.tree.get(top).filter(|(time, _)| *time < best) else {
+        let Some(winner) = self.tree.get(top).filter(|winner| winner.time() < best) else {
             return best;
         };
-        best = best.min(consequence(time, K::from(key as usize)));
+        let (time, key) = (winner.time(), winner.key());
+        best = best.min(consequence(time, key.into()));
         // All the others have lost to it, or to one of those that did.
-        let mut place = self.tree.len() / 2 + key as usize;
+        let mut place = self.tree.len() / 2 + key;
         while place > top && time < best {
             best = self.earliest_below(place ^ 1, best, consequence);
             place /= 2;
@@ -115,7 +132,6 @@ impl<K: Copy + From<usize> + Into<usize>> Agenda<K> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::engine::Span;
     use proptest::prelude::*;
     use std::collections::BTreeMap;
 

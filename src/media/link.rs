@@ -79,7 +79,7 @@ impl NetworkModel for Settings {
 
 impl Medium for Link {
     fn send(&mut self, port: Port, packet: Packet, outlet: &mut Outlet) {
-        match packet.payload_length() > self.mtu {
+        match packet.exceeds(self.mtu) {
             true => outlet.discard(packet, DropCause::MtuExceeded),
             false => self.directions[port].0.send(packet, outlet),
         }

@@ -120,7 +120,7 @@ impl TransmitQueue {
     }
 
     /// Takes what [`Self::front`] shows.
-    #[inline]
+    #[inline(always)]
     pub fn pop(&mut self, outlet: &mut Outlet) -> Option<(Time, Packet)> {
         self.front(outlet);
         if !self.waiting.is_empty() {

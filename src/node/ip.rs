@@ -60,7 +60,7 @@ impl Node {
         fate
     }
 
-    #[inline]
+    #[inline(always)]
     fn owns(&self, address: IpAddr, arrival: InterfaceId, context: &Context<'_>) -> bool {
         let topology = context.topology;
         match address {
@@ -78,6 +78,7 @@ impl Node {
         }
     }
 
+    #[inline(always)]
     fn receive_transport(
         &mut self,
         interface: InterfaceId,
@@ -98,6 +99,7 @@ impl Node {
         }
     }
 
+    #[inline(never)]
     fn receive_group(
         &mut self,
         interface: InterfaceId,
@@ -149,6 +151,7 @@ impl Node {
         }
     }
 
+    #[inline(never)]
     fn receive_icmp(
         &mut self,
         interface: InterfaceId,

@@ -145,7 +145,7 @@ impl Monitor {
 
     /// Begins the trail of a packet that enters by `interface`. The further segments of a
     /// super-frame have the trail of the first as `sibling`.
-    #[inline]
+    #[inline(always)]
     pub fn enter(
         &mut self,
         interface: InterfaceId,
@@ -153,17 +153,7 @@ impl Monitor {
         sibling: Option<Trail>,
         now: Time,
     ) -> Trail {
-        let mut trail = sibling.unwrap_or_else(|| {
-            let key = FlowKey::of(packet)
-                .filter(|key| now >= self.counted_from && !is_housekeeping(key, packet));
-            Trail {
-                row: key.map(|key| self.row_for((interface, key), now)),
-                entered: now,
-                origin: interface,
-                place: Place::Leaving(interface),
-                lead: None,
-            }
-        });
+        let mut trail = sibling.unwrap_or_else(|| self.new_trail(interface, packet, now));
         if let Some(inquiry) = &mut self.inquiry {
             trail.lead = inquiry.follow(interface, packet, now);
         }
@@ -173,6 +163,19 @@ impl Monitor {
             row.used_at = now;
         }
         trail
+    }
+
+    #[inline(never)]
+    fn new_trail(&mut self, interface: InterfaceId, packet: &Packet, now: Time) -> Trail {
+        let key = FlowKey::of(packet)
+            .filter(|key| now >= self.counted_from && !is_housekeeping(key, packet));
+        Trail {
+            row: key.map(|key| self.row_for((interface, key), now)),
+            entered: now,
+            origin: interface,
+            place: Place::Leaving(interface),
+            lead: None,
+        }
     }
 
     /// The `sibling` for a packet that enters `now`, of the same flow as the one that had `trail`.
@@ -212,7 +215,7 @@ impl Monitor {
     }
 
     /// Counts a packet whose way ends at `interface` for both its ends, in the warm-up too.
-    #[inline]
+    #[inline(always)]
     pub fn tally(&mut self, interface: InterfaceId, packet: &Packet, header: &Header, now: Time) {
         let is_of_flow = || FlowKey::of(packet).is_some_and(|key| !is_housekeeping(&key, packet));
         if let Some(trail) = &packet.trail

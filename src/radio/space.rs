@@ -87,9 +87,11 @@ impl Space {
         self.leg(node, now).position(now)
     }
 
+    /// `None` if it moves.
     #[inline]
-    pub fn is_moving(&self, node: NodeId, now: Time) -> bool {
-        self.leg(node, now).velocity != Position::ORIGIN
+    pub fn rests_until(&self, node: NodeId, now: Time) -> Option<Time> {
+        let leg = self.leg(node, now);
+        (leg.velocity == Position::ORIGIN).then_some(leg.until)
     }
 
     /// Brings into the cache what a budget needs of a node.

@@ -35,10 +35,13 @@ impl Pace {
         if self.timing == Timing::Auto { self.margin } else { Span::ZERO }
     }
 
+    pub fn ever_sleeps(&self) -> bool {
+        self.timing != Timing::Spin
+    }
+
     /// When to wake, which is never after `horizon`; `None` to keep spinning.
     pub fn wake_for(&self, delivery: Time, horizon: Time, now: Time) -> Option<Time> {
-        Some(horizon.min(delivery - self.margin()))
-            .filter(|&wake| wake > now && self.timing != Timing::Spin)
+        Some(horizon.min(delivery - self.margin())).filter(|&wake| wake > now && self.ever_sleeps())
     }
 
     pub fn on_timer_wake(&mut self, lateness: Span) {

@@ -78,6 +78,8 @@ pub(super) struct Plane {
     /// A frame that is read now came no earlier than this, or stood behind others.
     unwatched_since: Time,
     latest_poll: Time,
+    /// Since the latest poll. A host's stack often answers within the call that gives it a frame.
+    has_written: bool,
 }
 
 impl Plane {
@@ -113,6 +115,7 @@ impl Plane {
             punctuality: Punctuality::default(),
             unwatched_since: Time::ZERO,
             latest_poll: Time::ZERO,
+            has_written: false,
             clock: Clock::starting_at(boot_time()),
         })
     }
@@ -310,6 +313,7 @@ impl Plane {
         if self.ports[port].egress.is_empty() {
             return;
         }
+        self.has_written = true;
         let (now, lateness) = (self.now(), &mut self.punctuality.lateness);
         if self.ports[port].write_run(now, &mut self.world, lateness)
             && !self.unflushed.contains(&port)
@@ -328,6 +332,9 @@ impl Plane {
 
     /// When to be back at the latest; `None` for at once.
     fn next_wake(&self, now: Time) -> Option<Time> {
+        if !self.readers.ready.is_empty() || !self.pace.ever_sleeps() {
+            return None;
+        }
         let horizon = (now + HEARTBEAT).min(self.world.next_event() + LONGEST_BATCH).min(self.end);
         let retries = self.unflushed.iter().filter_map(|&port| self.ports[port].retry_time());
         let horizon = retries.fold(horizon, Time::min);
@@ -335,7 +342,7 @@ impl Plane {
             self.coalescing.iter().filter_map(|&port| self.ports[port].egress.deadline());
         let delivery =
             deadlines.fold(self.world.next_delivery(horizon + self.pace.margin()), Time::min);
-        self.pace.wake_for(delivery, horizon, now).filter(|_| self.readers.ready.is_empty())
+        self.pace.wake_for(delivery, horizon, now)
     }
 
     /// Lets tokio poll the descriptors, sleeping if there is time.
@@ -345,7 +352,9 @@ impl Plane {
         requests: &mut mpsc::Receiver<Request>,
     ) -> io::Result<Option<Request>> {
         let before = self.now();
-        let wake = self.next_wake(before);
+        // An answer that is there already should not wait for the timer to be set.
+        let wake =
+            (!std::mem::take(&mut self.has_written)).then(|| self.next_wake(before)).flatten();
         match wake {
             Some(wake) => self.timer.expire_by(self.clock.sleep_until(wake))?,
             None => tokio::task::yield_now().await,

@@ -44,6 +44,7 @@ pub(crate) struct Header {
 impl Header {
     /// Parses the header in `head`, the first bytes of a frame of `frame_length` bytes. `None`
     /// if the frame is not IP, or its lengths do not agree.
+    #[inline(always)]
     pub fn parse(head: &[u8], frame_length: usize) -> Option<Self> {
         let start = ethernet::payload_start(head);
         let header = match EtherType(read_u16(head, start - 2)) {
@@ -56,7 +57,7 @@ impl Header {
     }
 
     /// RFC 791 section 3.1. pnet's view would check the length again for every byte.
-    #[inline]
+    #[inline(always)]
     fn parse_v4(head: &[u8], start: usize) -> Option<Self> {
         const MORE_FRAGMENTS: u16 = 0x2000;
         const FRAGMENT_OFFSET: u16 = 0x1fff;

@@ -159,6 +159,12 @@ impl Packet {
         self.len() - ethernet::payload_start(self.head())
     }
 
+    /// Whether its payload is longer than `mtu`.
+    #[inline]
+    pub fn exceeds(&self, mtu: usize) -> bool {
+        self.len() > ethernet::HEADER + mtu && self.payload_length() > mtu
+    }
+
     /// Replaces some bytes before the Ethernet payload with others.
     pub(super) fn splice(&mut self, range: Range<usize>, bytes: &[u8], pool: &Pool) {
         let (length, shift) = (self.head().len(), bytes.len() as i16 - range.len() as i16);

@@ -37,6 +37,7 @@ pub(crate) fn frame(
 
 impl Datagram {
     /// The datagram in a packet, and as much of its payload as lies in the head.
+    #[inline]
     pub fn parse<'a>(header: &ip::Header, head: &'a [u8]) -> Option<(Self, &'a [u8])> {
         let bytes = &head[header.payload_start..header.end.min(head.len())];
         let view = UdpPacket::new(bytes)?;

@@ -240,7 +240,7 @@ impl World {
     }
 
     /// Notes what a call to a medium changed.
-    #[inline]
+    #[inline(always)]
     fn rebook(&mut self, medium: MediumId) {
         self.foreground[medium] += std::mem::take(&mut self.outlet.foreground_change);
         self.medium_agenda.book(medium, self.media[medium].next_event());
@@ -411,7 +411,7 @@ impl Attachment {
     }
 
     /// Takes a packet that has its trail.
-    #[inline]
+    #[inline(always)]
     fn send(&mut self, mut packet: Packet, media: &mut Media, outlet: &mut Outlet) {
         if !self.is_up {
             return outlet.ledger.count_loss(packet.trail, DropCause::LinkDown);

@@ -29,6 +29,7 @@ impl World {
         }
     }
 
+    #[inline(never)]
     fn make_mould(&mut self, id: FlowId, holds_for: [u64; 2]) -> Option<Box<Mould>> {
         let plan = &self.flows.all[id].plan;
         let (from, destination) = (plan.from, plan.envelope.destination);

@@ -156,6 +156,7 @@ impl World {
     }
 
     /// `None` while the sender has no route, or looks for its neighbour.
+    #[inline(never)]
     fn seek_offer(&mut self, id: FlowId) -> Option<Offer> {
         let FlowPlan { from, envelope, .. } = self.flows.all[id].plan;
         let (interface, destination) =
@@ -181,6 +182,7 @@ impl World {
         self.ledger().dropped() == dropped_before
     }
 
+    #[inline(never)]
     fn send_through_node(&mut self, id: FlowId) {
         let mut packet = self.flows.next_packet(id, self.outlet.now, &self.outlet.pool);
         packet.background = self.is_background(id);

@@ -14,7 +14,7 @@ enum Exit {
 
 impl Air {
     pub(super) fn take_from_node(&mut self, id: StationId, packet: Packet, outlet: &mut Outlet) {
-        if packet.payload_length() > self.sets[self.places[id].set].mtu {
+        if packet.exceeds(self.sets[self.places[id].set].mtu) {
             return outlet.discard(packet, DropCause::MtuExceeded);
         }
         if packet.source() != self.stations[id].mac {
@@ -145,7 +145,7 @@ impl Air {
         self.leave_by(last, origin, packet, outlet);
     }
 
-    #[inline]
+    #[inline(always)]
     fn leave_by(&mut self, exit: Exit, origin: StationId, packet: Packet, outlet: &mut Outlet) {
         match exit {
             Exit::Node(ap) if self.stations[origin].is_ap() => {

@@ -279,7 +279,7 @@ impl Air {
         self.request_medium(id, now);
     }
 
-    #[inline]
+    #[inline(always)]
     fn request_medium(&mut self, id: StationId, now: Time) {
         let station = &self.stations[id];
         for id in station.radios() {

@@ -72,6 +72,15 @@ struct Audience {
     drawn_up: Option<(u64, Position)>,
     /// In metres, and the heights that they hold for.
     ranges: Option<(Ranges, [f64; 2])>,
+    /// How the source stood for its latest frame, and until when it rests there.
+    stance: Option<(Stance, Time)>,
+}
+
+#[derive(Clone, Copy)]
+struct Stance {
+    position: Position,
+    ranges: Ranges,
+    fades: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -245,6 +254,7 @@ impl Air {
         }
     }
 
+    #[inline(never)]
     fn path(&self, emission: &Emission<'_>, receiver: RadioId, now: Time) -> Path {
         let Ear { node, antenna, .. } = self.reach.ears[receiver];
         let budget = self.space.budget(emission, node, &self.reach.antennas[antenna as usize], now);
@@ -261,15 +271,32 @@ impl Air {
         path.power_mw * self.space.fading(emission, self.reach.ears[path.receiver].node, sent)
     }
 
-    /// Takes the source's audience out, and brings it up to date. `band` is all that it may send on.
-    fn take_audience(
+    /// Brings the source's audience up to date. `band` is all that it may send on. `None` if the source
+    /// is absent.
+    #[inline]
+    fn take_stance(&mut self, source: Source, band: Spectrum, now: Time) -> Option<Stance> {
+        let version = self.reach.neighbourhood.update(&self.space, now);
+        match *self.reach.audience(source) {
+            Audience {
+                drawn_up: Some((then, _)),
+                ranges: Some(_),
+                stance: Some((stance, until)),
+                ..
+            } if then == version && now < until => Some(stance),
+            _ => self.review_audience(source, band, version, now),
+        }
+    }
+
+    #[inline(never)]
+    fn review_audience(
         &mut self,
         source: Source,
-        position: Position,
         band: Spectrum,
+        version: u64,
         now: Time,
-    ) -> (Audience, Ranges) {
-        let version = self.reach.neighbourhood.update(&self.space, now);
+    ) -> Option<Stance> {
+        let Emission { node, rig, .. } = self.emission(source);
+        let (fades, position) = (rig.propagation.fades(), self.space.position(node, now)?);
         let mut audience = std::mem::take(self.reach.audience(source));
         if audience.paths.capacity() == 0 {
             audience.paths = std::mem::take(&mut self.reach.spare_paths);
@@ -314,7 +341,10 @@ impl Air {
             audience.paths.sort_unstable_by_key(|path| path.receiver);
             audience.drawn_up = Some((version, position));
         }
-        (audience, ranges)
+        let stance = Stance { position, ranges, fades };
+        audience.stance = self.space.rests_until(node, now).map(|until| (stance, until));
+        *self.reach.audience(source) = audience;
+        Some(stance)
     }
 
     fn spread(
@@ -324,14 +354,13 @@ impl Air {
         [spectrum, band]: [Spectrum; 2],
         outlet: &mut Outlet,
     ) {
-        let (now, Emission { node, rig, .. }) = (outlet.now, self.emission(source));
-        let fades = rig.propagation.fades();
-        let Some(position) = self.space.position(node, now) else {
+        let now = outlet.now;
+        let Some(Stance { position, ranges, fades }) = self.take_stance(source, band, now) else {
             return;
         };
-        let (mut audience, ranges) = self.take_audience(source, position, band, now);
+        let mut paths = std::mem::take(&mut self.reach.audience(source).paths);
         if self.radios.len() > CACHED_RADIOS {
-            self.fetch(&audience.paths, spectrum);
+            self.fetch(&paths, spectrum);
         }
         let mut listeners = self.reach.spare_lists.pop().unwrap_or_default();
         let is_group_data =
@@ -343,7 +372,7 @@ impl Air {
             1.0
         };
         let mut signal = Signal { start: now, end: now, power_mw: 0.0, spectrum, ppdu: *frame };
-        for path in &mut audience.paths {
+        for path in &mut paths {
             let receiver = path.receiver;
             let Ear { tuned, is_on, .. } = self.reach.ears[receiver];
             if tuned.overlap(spectrum) == 0 || !is_on {
@@ -376,11 +405,13 @@ impl Air {
                 self.copy_to_listener(receiver, &signal, &mut original, outlet);
             }
         }
-        if self.space.is_moving(node, now) {
-            (self.reach.spare_paths, audience.drawn_up) =
-                (std::mem::take(&mut audience.paths), None);
+        match self.reach.audience(source) {
+            audience if audience.stance.is_some() => audience.paths = paths,
+            audience => {
+                audience.drawn_up = None;
+                self.reach.spare_paths = paths;
+            }
         }
-        *self.reach.audience(source) = audience;
         self.reach.sent += 1;
         let (serial, end) = (self.reach.sent, now + frame.airtime);
         self.mingle(Transmission {
@@ -431,6 +462,7 @@ impl Air {
         self.reach.recent = recent;
     }
 
+    #[inline(never)]
     fn disturb(&mut self, heard: &Transmission, other: &Transmission, now: Time) {
         let metres = heard.position.ground_distance_to(other.position);
         if metres > heard.ranges.noticeable + other.ranges.faint + SLACK {

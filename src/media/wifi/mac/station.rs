@@ -324,7 +324,7 @@ impl Station {
         self.enqueue_at(self.place_of(to), packet, outlet);
     }
 
-    #[inline]
+    #[inline(always)]
     fn enqueue_at(&mut self, place: usize, packet: Packet, outlet: &mut Outlet) {
         let peer = self.peers[place].as_mut().expect("the receiver is known");
         let tid = peer.tid_of(super::ocb::dscp_of(&packet));
@@ -340,6 +340,7 @@ impl Station {
     }
 
     /// As [`crate::media::Medium::poll_room`], for the queue that [`Self::enqueue`] would use.
+    #[inline]
     pub fn poll_room(&mut self, to: Target, offer: &Offer) -> Room {
         let place = self.place_of(to);
         let peer = self.peers[place].as_mut().expect("the receiver is known");
@@ -389,6 +390,15 @@ impl Station {
             waiting.set(self.management_category(), true);
         }
         self.ocb.as_ref().map_or(waiting, |ocb| waiting.without(ocb.held))
+    }
+
+    /// A quick test that [`Self::waiting`] has nothing beyond `categories`.
+    #[inline]
+    pub(super) fn has_only_data_in(&self, categories: Categories, link: LinkId) -> bool {
+        self.scheduler.backlogged().without(categories).is_empty()
+            && !self.wants_uplink()
+            && !self.beacon_is_due[usize::from(link)]
+            && self.management[usize::from(link)].is_empty()
     }
 
     pub fn next_event(&self) -> Time {

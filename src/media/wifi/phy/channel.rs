@@ -83,7 +83,7 @@ impl Spectrum {
     /// Whether `part` is made of this signal's own 20 MHz subchannels. A DSSS signal reaches
     /// 1 MHz further on each side.
     pub fn lines_up_with(self, part: Self) -> bool {
-        self.low.abs_diff(part.low) % 20 <= 1
+        self.low == part.low || self.low.abs_diff(part.low) % 20 <= 1
     }
 
     /// The share of this signal's power that falls into `other`, taking it as flat.

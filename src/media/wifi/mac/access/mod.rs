@@ -155,7 +155,7 @@ impl Access {
     }
 
     /// Counts the idle slots before `period`, and holds every counter through it.
-    #[inline]
+    #[inline(always)]
     fn freeze(&mut self, period: Range<Time>, is_own: bool) {
         let idle_from = self.idle_from();
         for category in self.counting {

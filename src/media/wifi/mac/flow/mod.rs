@@ -365,8 +365,13 @@ impl Flow {
         let done = self.window.iter().take_while(|mpdu| mpdu.is_done).count();
         if let Some(last) = done.checked_sub(1) {
             let end = self.window[last].packets.end;
-            self.packets.drain(..(end - self.first_packet) as usize);
-            self.window.drain(..done);
+            if done == self.window.len() {
+                self.packets.clear();
+                self.window.clear();
+            } else {
+                self.packets.drain(..(end - self.first_packet) as usize);
+                self.window.drain(..done);
+            }
             (self.start, self.first_packet) = (self.start + done as u64, end);
         }
         if !self.has_agreement() {

@@ -204,17 +204,23 @@ impl Radio {
     #[inline]
     pub fn listen(&mut self, now: Time) {
         if self.receiver.has_news(now) {
-            self.work_through_signals(now);
+            self.hear_news(now);
         }
     }
 
-    fn work_through_signals(&mut self, now: Time) {
+    #[inline(never)]
+    fn hear_news(&mut self, now: Time) {
         if self.inbox.is_none()
-            && let Some(signal) = self.receiver.take_flawless(now)
+            && let Some(signal) = &self.receiver.take_flawless(now)
         {
             self.on_carrier(signal.noticed(), true);
-            return self.on_ended(&signal);
+            return self.on_ended(signal);
         }
+        self.work_through_signals(now);
+    }
+
+    #[inline(never)]
+    fn work_through_signals(&mut self, now: Time) {
         // The answers to a trigger end together, and must be taken one by one.
         while !self.inbox.as_ref().is_some_and(|signal| signal.ppdu.is_triggered())
             && let Some(indication) = self.receiver.poll(now)
@@ -231,7 +237,7 @@ impl Radio {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn on_ended(&mut self, signal: &Signal<Frame>) {
         if self.is_addressed(&signal.ppdu) {
             self.inbox = Some(*signal);
@@ -265,7 +271,7 @@ impl Radio {
         (0..frame.mpdus.into()).any(|at: u32| self.survives(at * size..(at + 1) * size, frame))
     }
 
-    #[inline]
+    #[inline(always)]
     fn overhear(&mut self, &Signal { ppdu: ref frame, end, power_mw, .. }: &Signal<Frame>) {
         if !self.any_survives(frame) {
             return self.access.on_garbled_frame(end);
@@ -303,7 +309,7 @@ impl Radio {
     }
 
     /// The next of all but its own turns.
-    #[inline]
+    #[inline(always)]
     fn next_duty(&self, now: Time) -> Time {
         let look = self.next_look(now, |frame| self.attends_to(frame));
         look.min(self.responds_at).min(self.next_promotion())
@@ -358,6 +364,9 @@ impl Radio {
     /// Asks for the medium for each category that has come to have a frame. True if there was one.
     #[inline]
     pub fn contend(&mut self, station: &Station, now: Time) -> bool {
+        if station.has_only_data_in(self.access.requested(), self.link) {
+            return false;
+        }
         let newcomers = self.wanted(station).without(self.access.requested());
         if !newcomers.is_empty() {
             self.request(newcomers, now);
@@ -380,6 +389,7 @@ impl Radio {
     }
 
     /// An A-MPDU for this station of which a portion ends now, and the bytes that have come.
+    #[inline]
     pub fn take_portion(&mut self, now: Time) -> Option<(Signal<Frame>, u32)> {
         self.receiver.read_so_far(now, |signal| {
             let is_due = comes_in_portions(&signal.ppdu, self.station)

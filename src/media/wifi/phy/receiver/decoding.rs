@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::super::{ErrorCurve, Mode};
+use super::super::{ErrorCurve, Mode, Spectrum};
 use super::{Indication, PREAMBLE_SINR, Ppdu, Receiver, Signal};
 use crate::engine::Time;
 
@@ -13,6 +13,23 @@ pub(super) struct Chunk {
     pub end: f64,
     /// For short and for long MPDUs.
     hazards: [f64; 2],
+}
+
+/// A frame that, alone on the air, was too strong to have had errors.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Precedent {
+    mode: Mode,
+    spectrum: Spectrum,
+    power_mw: f64,
+}
+
+impl Precedent {
+    #[inline]
+    fn covers<P: Ppdu>(&self, signal: &Signal<P>) -> bool {
+        (self.mode, self.spectrum) == (signal.ppdu.mode(), signal.spectrum)
+            && signal.power_mw >= self.power_mw
+            && !signal.ppdu.is_noise()
+    }
 }
 
 impl<P: Ppdu> Receiver<P> {
@@ -38,22 +55,16 @@ impl<P: Ppdu> Receiver<P> {
         let ([signal], 0) = (&self.signals[..], self.noticed) else {
             return None;
         };
-        let mode = signal.ppdu.mode();
-        let is_plain = signal.end <= now
+        let is_alone = signal.end <= now
             && signal.start >= self.listening_from
             && self.faint.is_empty()
-            && self.reuse.is_none()
-            && self.can_hear(signal)
-            && self.can_decode(signal);
-        if !is_plain {
+            && self.reuse.is_none();
+        if !is_alone {
             return None;
         }
-        let sinr_in = |part| signal.power_within(part) / self.noise_mw(part);
-        let sinr = sinr_in(self.part_for(0, mode));
-        let preamble_sinr = if mode.format.is_ht() { sinr_in(self.channel.primary) } else { sinr };
-        if preamble_sinr < PREAMBLE_SINR || !ErrorCurve::spare(mode, sinr * self.gain(signal, mode))
-        {
-            return None;
+        let sinr = self.snr(signal, self.part_for(0, signal.ppdu.mode()));
+        if !self.precedents.iter().flatten().any(|precedent| precedent.covers(signal)) {
+            self.precedents = [Some(self.prove_flawless(signal, sinr)?), self.precedents[0]];
         }
         self.latest_sinr = sinr * f64::from(signal.spectrum.width()) / 20.0;
         self.listening_from = signal.end;
@@ -61,18 +72,30 @@ impl<P: Ppdu> Receiver<P> {
         self.signals.pop()
     }
 
+    /// For a frame that is alone, and whose payload has this `snr`.
+    #[inline(never)]
+    fn prove_flawless(&self, signal: &Signal<P>, snr: f64) -> Option<Precedent> {
+        let &Signal { spectrum, power_mw, ppdu, .. } = signal;
+        let mode = ppdu.mode();
+        let preamble =
+            if mode.format.is_ht() { self.snr(signal, self.channel.primary) } else { snr };
+        let is_flawless = self.can_hear(signal)
+            && self.can_decode(signal)
+            && preamble >= PREAMBLE_SINR
+            && ErrorCurve::spare(mode, snr * self.transceiver.diversity_gain(mode.streams));
+        is_flawless.then_some(Precedent { mode, spectrum, power_mw })
+    }
+
+    #[inline]
+    fn snr(&self, signal: &Signal<P>, part: Spectrum) -> f64 {
+        signal.power_within(part) / self.noise_mw(part)
+    }
+
     #[inline]
     fn can_decode(&self, signal: &Signal<P>) -> bool {
         let mode = signal.ppdu.mode();
         self.transceiver.can_decode(mode)
             && (!mode.format.is_ht() || self.channel.whole.contains(signal.spectrum))
-    }
-
-    /// Of a part that is read in `mode`, over the SINR at one antenna.
-    #[inline]
-    fn gain(&self, signal: &Signal<P>, mode: Mode) -> f64 {
-        let density = if mode.format.has_units() { signal.ppdu.concentration() } else { 1.0 };
-        self.transceiver.diversity_gain(mode.streams) * density
     }
 
     pub(super) fn decode(&mut self, index: usize) -> Option<Indication<P>> {
@@ -119,7 +142,9 @@ impl<P: Ppdu> Receiver<P> {
     /// Cuts a `period` of a signal into chunks, wherever another signal starts or ends.
     fn chart(&mut self, index: usize, period: Range<Time>, mode: Mode) {
         let (part, [short, long]) = (self.part_for(index, mode), ErrorCurve::both(mode));
-        let gain = self.gain(&self.signals[index], mode);
+        let density =
+            if mode.format.has_units() { self.signals[index].ppdu.concentration() } else { 1.0 };
+        let gain = self.transceiver.diversity_gain(mode.streams) * density;
         let (mut time, mut is_flawless) = (period.start, true);
         self.chunks.clear();
         while time < period.end {

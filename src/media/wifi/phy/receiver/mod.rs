@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use super::{Channel, Format, Mode, Spectrum, Transceiver};
 use crate::engine::{Random, Span, Time};
-use decoding::Chunk;
+use decoding::{Chunk, Precedent};
 
 /// How long a signal is present before it is noticed (17.3.10.6).
 const DETECTION_TIME: Span = Span::micros(4);
@@ -52,7 +52,7 @@ pub(in super::super) trait Ppdu: Copy {
         false
     }
 
-    /// How much denser the power of its payload is than that of its preamble.
+    /// How much denser the power of its payload is than that of its preamble: at least 1.
     fn concentration(&self) -> f64 {
         1.0
     }
@@ -115,6 +115,8 @@ pub(in super::super) struct Receiver<P> {
     secondary_busy_until: [Time; 4],
     /// Of the payload that ended last; empty if it cannot have had errors.
     chunks: Vec<Chunk>,
+    /// The latest two, which are mostly a frame and its answer.
+    precedents: [Option<Precedent>; 2],
     /// What that payload would have had as its SINR with all its power in 20 MHz, at one antenna.
     pub latest_sinr: f64,
     pub reuse: Option<Reuse>,
@@ -163,6 +165,7 @@ impl<P: Ppdu> Receiver<P> {
             listening_from: Time::ZERO,
             secondary_busy_until: [Time::ZERO; 4],
             chunks: Vec::new(),
+            precedents: [None; 2],
             latest_sinr: 0.0,
             reuse: None,
             draws,
@@ -179,23 +182,22 @@ impl<P: Ppdu> Receiver<P> {
             self.signals.clear();
             (self.noticed, self.locked) = (0, None);
         }
-        self.channel = channel;
+        (self.channel, self.precedents) = (channel, [None; 2]);
     }
 
     pub fn reconfigure(&mut self, sensitivity: Sensitivity, transceiver: Transceiver) {
         (self.sensitivity, self.transceiver) = (sensitivity, transceiver);
+        self.precedents = [None; 2];
     }
 
     /// Takes a signal that starts no earlier than the latest [`Self::poll`].
     #[inline]
     pub fn announce(&mut self, signal: &Signal<P>) {
-        let later =
-            self.signals.iter().rev().take_while(|other| other.start > signal.start).count();
-        self.signals.extend_from_slice(std::slice::from_ref(signal));
-        if later > 0 {
-            let place = self.signals.len() - 1 - later;
-            self.signals[place..].rotate_right(1);
+        if self.signals.last().is_none_or(|latest| latest.start <= signal.start) {
+            return self.signals.extend_from_slice(std::slice::from_ref(signal));
         }
+        let place = self.signals.partition_point(|other| other.start <= signal.start);
+        self.signals.insert(place, *signal);
     }
 
     #[inline]
@@ -265,9 +267,7 @@ impl<P: Ppdu> Receiver<P> {
     /// False if [`Self::poll`] would have nothing to do.
     #[inline]
     pub fn has_news(&self, now: Time) -> bool {
-        let is_news =
-            |signal: &Signal<P>| signal.start + DETECTION_TIME <= now || signal.end <= now;
-        self.signals.first().is_some_and(is_news) || !self.faint.is_empty()
+        self.signals.first().is_some_and(|signal| signal.start < now) || !self.faint.is_empty()
     }
 
     #[inline]

@@ -164,11 +164,14 @@ fn the_short_cut_takes_only_what_would_have_come_through_for_certain() {
     let radio = Transceiver { width: 80, ..Transceiver::plain(Standard::Ac, Band::Five) };
     let modes = [radio.legacy_mode(12), radio.legacy_mode(108)];
     let mut taken = 0;
+    let mut short = receiver(1, 40);
     for mode in modes.into_iter().chain(radio.modes_to(&radio)) {
-        for dbm in -90..-30 {
+        for dbm in (-90..-30).chain((-90..-30).rev()) {
             let spectrum = Channel::all(Band::Five, mode.width, false)[0].whole;
             let signal = Signal { spectrum, ppdu: ('a', mode), ..frame('a', 0, dbm.into()) };
-            let (mut short, mut long) = (receiver(1, 40), receiver(1, 40));
+            let mut long = receiver(1, 40);
+            short.signals.clear();
+            short.deafen_until(Time::ZERO);
             short.announce(&signal);
             assert!(short.take_flawless(at(239)).is_none());
             let is_certain =
