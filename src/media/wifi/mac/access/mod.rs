@@ -202,7 +202,10 @@ impl Access {
             self.txop_holder = Some(holder);
         }
         match lapses {
-            Some(lapses) => self.unconfirmed_nav = Some(UnconfirmedNav { lapses, until }),
+            // The timeout can only shorten a reservation.
+            Some(lapses) => {
+                self.unconfirmed_nav = Some(UnconfirmedNav { lapses: lapses.min(until), until })
+            }
             None => self.nav_until = self.nav_until.max(until),
         }
     }

@@ -98,6 +98,22 @@ fn an_rts_reserves_the_medium_only_if_a_frame_follows() {
 }
 
 #[test]
+fn an_rts_reserves_no_more_than_it_asks_for() {
+    let mut access = dcf(0);
+    access.set_nav(7.into(), at(150), Some(at(200)));
+    assert_eq!(access.next_access(), at(150 + 34));
+}
+
+#[test]
+fn the_time_of_access_after_a_busy_period_is_known_before_it() {
+    // The first slot begins at 134 us, and two of the five are over by 155.
+    let mut access = dcf(5);
+    assert_eq!(access.access_after(at(155)..at(300)), at(300 + 34 + 3 * 9));
+    access.on_carrier(at(155)..at(300), true);
+    assert_eq!(access.next_access(), at(300 + 34 + 3 * 9));
+}
+
+#[test]
 fn a_garbled_frame_costs_eifs_until_a_good_one_follows() {
     let mut access = dcf(1);
     access.on_garbled_frame(at(100));
