@@ -2,6 +2,7 @@
 //! the settings tree that models read their keys from.
 
 mod agenda;
+mod bounded;
 pub(crate) mod files;
 mod histogram;
 mod index;
@@ -12,6 +13,7 @@ mod time;
 pub(crate) mod units;
 
 pub(crate) use agenda::Agenda;
+pub(crate) use bounded::insert_bounded;
 pub(crate) use histogram::SpanHistogram;
 pub(crate) use index::{Arena, InterfaceId, NetworkId, NodeId, typed_index};
 pub(crate) use random::Random;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::engine::{Span, Time};
+use crate::engine::{Span, Time, insert_bounded};
 use crate::wire::MacAddr;
 
 /// More than a scenario has nodes. Beyond it an entry makes way, and its frames are flooded.
@@ -27,18 +27,8 @@ impl<P: Copy> StationTable<P> {
     }
 
     pub fn learn(&mut self, vlan: u16, mac: MacAddr, port: P, now: Time) {
-        if !mac.is_multicast()
-            && self.entries.insert(key(vlan, mac), (port, now)).is_none()
-            && self.entries.len() > MOST_ENTRIES
-        {
-            // Its neighbour goes, so that no part of the address space is always the loser.
-            let neighbour = self
-                .entries
-                .range(key(vlan, mac) + 1..)
-                .chain(&self.entries)
-                .next()
-                .map(|(key, _)| *key);
-            neighbour.and_then(|key| self.entries.remove(&key));
+        if !mac.is_multicast() {
+            insert_bounded(&mut self.entries, key(vlan, mac), (port, now), MOST_ENTRIES);
         }
     }
 

@@ -7,7 +7,7 @@ use ipnet::IpNet;
 use super::duties::RoutingMode;
 use super::neighbours::Neighbour;
 use super::{Context, Fate, Node, SegmentId};
-use crate::engine::{InterfaceId, Span};
+use crate::engine::{InterfaceId, Span, insert_bounded};
 use crate::wire::icmp::Fault;
 use crate::wire::ip::{self, Header};
 use crate::wire::nat::{End, Ends};
@@ -93,10 +93,8 @@ impl Node {
         let mtu =
             mtu.max(if destination.is_ipv6() { ip::V6_MINIMUM_MTU } else { V4_LEAST_PATH_MTU });
         if mtu < self.mtu_to(destination, context) {
-            if self.path_mtus.len() == MOST_PATH_MTUS {
-                self.path_mtus.pop_first();
-            }
-            self.path_mtus.insert(destination, (mtu, context.now + PATH_MTU_LIFETIME));
+            let entry = (mtu, context.now + PATH_MTU_LIFETIME);
+            insert_bounded(&mut self.path_mtus, destination, entry, MOST_PATH_MTUS);
             self.tcp.lower_mtu(destination, mtu, context.now);
         }
     }

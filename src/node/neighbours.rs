@@ -5,7 +5,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::net::IpAddr;
 
-use crate::engine::{InterfaceId, Random, Span, Time};
+use crate::engine::{InterfaceId, Random, Span, Time, insert_bounded};
 use crate::wire::{MacAddr, Packet};
 
 /// RETRANS_TIMER and MAX_MULTICAST_SOLICIT (RFC 4861 section 10); ARP does the same.
@@ -94,10 +94,7 @@ impl Neighbours {
 
     /// Returns the packets that waited for this neighbour.
     pub fn learn(&mut self, neighbour: Neighbour, mac: MacAddr) -> Vec<Packet> {
-        if self.known.len() == MOST_ENTRIES && !self.known.contains_key(&neighbour) {
-            self.known.pop_last();
-        }
-        self.known.insert(neighbour, mac);
+        insert_bounded(&mut self.known, neighbour, mac, MOST_ENTRIES);
         self.end_search(neighbour)
     }
 

@@ -46,16 +46,16 @@ impl Leases {
             })
         };
         let assigned: BTreeSet<Ipv4Addr> = members.iter().map(|(.., address)| *address).collect();
-        let is_spare = |address: &Ipv4Addr| {
-            is_free(address) && !assigned.contains(address) && self.0.len() < MOST_LEASES
-        };
+        let is_spare = |address: &Ipv4Addr| is_free(address) && !assigned.contains(address);
         let wanted = query.address.filter(|address| {
             subnet.contains(address) && ![subnet.network(), subnet.broadcast()].contains(address)
         });
-        (held.map(|(address, _)| *address))
-            .or(by_mac.or_else(by_origin).map(|(.., address)| *address).filter(is_free))
-            .or(wanted.filter(is_spare))
-            .or_else(|| subnet.hosts().rev().take(2 * MOST_LEASES + assigned.len()).find(is_spare))
+        let own = (held.map(|(address, _)| *address))
+            .or(by_mac.or_else(by_origin).map(|(.., address)| *address).filter(is_free));
+        if own.is_some() || self.0.len() >= MOST_LEASES {
+            return own;
+        }
+        wanted.filter(is_spare).or_else(|| subnet.hosts().rev().find(is_spare))
     }
 }
 

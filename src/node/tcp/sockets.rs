@@ -12,8 +12,10 @@ use crate::wire::ip::{self, Envelope, Header};
 use crate::wire::tcp::{self, Flags, Segment};
 use crate::wire::{DropCause, Packet};
 
-/// Those that others have opened. Beyond it a SYN is refused.
+/// Those that others have opened. Beyond it one that is half open makes way (RFC 4987 section
+/// 3.4), or else the SYN is refused.
 const MOST_ACCEPTED: usize = 65_536;
+const MOST_LOOKS_FOR_ROOM: usize = 64;
 /// Such a connection is forgotten when its peer has been silent for this long.
 const LONGEST_SILENCE: Span = Span::seconds(600);
 /// A flow whose connection was refused or has broken tries again after this.
@@ -30,6 +32,8 @@ pub(in super::super) struct Sockets {
     agenda: Agenda<usize>,
     /// Those that have a real host on their path.
     foreground: usize,
+    /// The place that was last looked at for room.
+    hand: usize,
 }
 
 #[derive(Debug)]
@@ -65,6 +69,17 @@ impl Sockets {
         self.foreground -= usize::from(!socket.is_background);
         self.vacant.push(place);
         self.agenda.book(place, Time::NEVER);
+    }
+
+    /// False if there is no room for another.
+    fn make_room(&mut self) -> bool {
+        let is_half_open = |own: &Socket| !own.connection.is_open() && own.program.flow().is_none();
+        self.places.len() < MOST_ACCEPTED
+            || (0..MOST_LOOKS_FOR_ROOM).any(|_| {
+                self.hand = (self.hand + 1) % self.all.len();
+                let socket = self.all[self.hand].take_if(|socket| is_half_open(socket));
+                socket.map(|socket| self.remove(self.hand, &socket)).is_some()
+            })
     }
 
     /// The path to `peer` carries no IP packet longer than `mtu`.
@@ -164,8 +179,8 @@ impl Node {
             socket.heard_at = context.now;
             place
         } else if segment.flags & (Flags::SYN | Flags::ACK | Flags::RST) == Flags::SYN
-            && self.tcp.places.len() < MOST_ACCEPTED
             && let Some((program, settings)) = Program::server(ends.0, ends.1, context.flows)
+            && self.tcp.make_room()
         {
             let connection = self.new_connection(header.source, &settings, Some(&segment), context);
             let (is_background, heard_at) = (packet.background, context.now);

@@ -1,6 +1,7 @@
 //! The world from the outside: the tests play its real hosts, frame by frame, in simulated time.
 
 mod changes;
+mod floods;
 mod frames;
 mod radio_changes;
 mod ring;

@@ -14,7 +14,7 @@ const BUSY_ROUTER: &str = "
 
 impl Bench {
     /// From 10.1.0.1, with a right header checksum.
-    fn ipv4(
+    pub(super) fn ipv4(
         &self,
         protocol: u8,
         to: [u8; 4],

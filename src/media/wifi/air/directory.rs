@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::engine::insert_bounded;
 use crate::media::Member;
 use crate::media::wifi::mac::StationId;
 use crate::wire::MacAddr;
@@ -43,10 +44,7 @@ impl Directory {
         if mac.is_multicast() || self.own.contains_key(&key(mac)) {
             return;
         }
-        self.learnt.insert(key(mac), at);
-        if self.learnt.len() > MOST_LEARNT {
-            self.learnt.pop_last();
-        }
+        insert_bounded(&mut self.learnt, key(mac), at, MOST_LEARNT);
         if let Err(place) = self.bridging.binary_search(&at) {
             self.bridging.insert(place, at);
         }

@@ -67,6 +67,19 @@ fn a_page_leaves_by_the_initial_window() {
     assert_eq!(lengths[1..], [1000; 10]);
 }
 
+#[test]
+fn in_a_flood_of_connections_the_quietest_makes_way_and_is_reset() {
+    let mut proxy = opened();
+    for source_port in 1..=5000 {
+        let syn = Segment { source_port, flags: Flags::SYN, ..Segment::default() };
+        send(&mut proxy, syn, 0, Time::after_start(Span::millis(10 + u64::from(source_port))));
+    }
+    let parse = |frame: &Vec<u8>| Segment::parse(&Header::parse(frame, frame.len())?, frame);
+    let resets = proxy.outgoing.iter().filter_map(parse).filter(|own| own.has(Flags::RST));
+    assert!(resets.map(|reset| reset.destination_port).eq(0..=5000 - 4096));
+    assert_eq!(proxy.flows.len(), 4096);
+}
+
 proptest! {
     #[test]
     fn no_order_of_segments_panics_it_or_leaves_it_spinning(
