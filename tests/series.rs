@@ -157,7 +157,14 @@ fn files_are_replaced_only_by_a_run_that_starts_and_never_by_each_other() {
     fs::write(path("old"), &old).unwrap();
     fs::hard_link(path("test.toml"), path("hard")).unwrap();
     std::os::unix::fs::symlink("old", path("soft")).unwrap();
+    let recording = include_bytes!("recordings/version-1.airtap");
+    fs::write(path("run.airtap"), recording).unwrap();
+    let being_recorded = fs::File::create(path("begun")).unwrap();
+    being_recorded.lock().unwrap();
     for (options, status, message) in [
+        ("--report run.airtap", 1, "run.airtap: that file is a recording"),
+        ("--series run.airtap --report new", 1, "run.airtap: that file is a recording"),
+        ("--report begun", 1, "a recording or a capture is being written to it"),
         ("--series new --report ./new", 2, "the time series would replace the report"),
         ("--series soft --report old", 2, "the time series would replace the report"),
         ("--series test.toml --report new", 2, "the time series would replace the scenario"),
@@ -170,6 +177,7 @@ fn files_are_replaced_only_by_a_run_that_starts_and_never_by_each_other() {
         assert!(stderr.contains(message) && !path("new").exists(), "{options}: {stderr}");
         assert_eq!(fs::read_to_string(path("test.toml")).unwrap(), BOTTLENECK);
         assert!(fs::read_to_string(path("old")).unwrap() == old, "{options}");
+        assert!(fs::read(path("run.airtap")).unwrap() == recording, "{options}");
     }
     assert!(folder.try_sim("--series /dev/null --report /dev/null").status.success());
     let csv = folder.sim("--series old --sample-interval 4s", "old");

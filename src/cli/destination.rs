@@ -23,8 +23,15 @@ pub(super) struct Replacement {
 }
 
 impl Destination {
+    /// For anything but a recording.
     pub fn open(path: &Path) -> io::Result<Self> {
-        Self::open_with_mode(path, 0o666)
+        let destination = Self::open_with_mode(path, 0o666)?;
+        if destination.file.metadata()?.is_file() {
+            claim_unless_recording(&destination.file, path)?;
+            // Runs may share a report, which the last one to end then leaves.
+            _ = destination.file.unlock();
+        }
+        Ok(destination)
     }
 
     /// A file that is there keeps its own mode.
@@ -76,6 +83,17 @@ impl Write for Replacement {
 /// Locks the file or folder while it is open. False if another process has done so.
 pub(super) fn claim(file: &File) -> bool {
     !matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock))
+}
+
+/// A recording cannot be made again, so nothing but another recording replaces it.
+pub(super) fn claim_unless_recording(file: &File, path: &Path) -> io::Result<()> {
+    if first_bytes(path).is_ok_and(|start| start == RECORDING_MAGIC) {
+        Err(io::Error::other("that file is a recording"))
+    } else if !claim(file) {
+        Err(io::Error::other("a recording or a capture is being written to it"))
+    } else {
+        Ok(())
+    }
 }
 
 /// As much of a plain file as tells a recording.

@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 
 use nix::libc::O_NOFOLLOW;
 
-use super::destination::{claim, first_bytes};
+use super::destination::{claim, claim_unless_recording};
 use super::failure::Failure;
 use crate::engine::{InterfaceId, Span};
 use crate::host::{HostError, Step, privileges};
 use crate::media::{Capture, CaptureId};
-use crate::observe::{RECORDING_MAGIC, find_interfaces, taps_of};
+use crate::observe::{find_interfaces, taps_of};
 use crate::realtime::Chunk;
 use crate::scenario::Plan;
 use crate::world::World;
@@ -52,11 +52,7 @@ pub(super) fn create_capture(path: &Path, flags: i32) -> io::Result<File> {
         .custom_flags(flags)
         .open(path)?;
     if file.metadata()?.is_file() {
-        if first_bytes(path).is_ok_and(|start| start == RECORDING_MAGIC) {
-            return Err(io::Error::other("that file is a recording"));
-        } else if !claim(&file) {
-            return Err(io::Error::other("a recording or another capture is being written to it"));
-        }
+        claim_unless_recording(&file, path)?;
         file.set_len(0)?;
     }
     Ok(file)

@@ -60,3 +60,37 @@ impl SeriesFile {
         if is_whole { Ok(()) } else { Err(too_slow()) }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Scenario;
+    use crate::engine::{Span, Time};
+    use crate::observe::series::Sampler;
+    use crate::world::{Hosts, World};
+
+    #[test]
+    fn a_full_queue_ends_the_file_without_a_gap_and_with_an_error() {
+        let plan = Scenario::parse("nodes.a = {}").unwrap().plan;
+        let (mut sampler, (reader, pipe)) = (Sampler::new(&plan), io::pipe().unwrap());
+        let csv = CsvWriter::new(Box::new(pipe), &plan);
+        let mut file = SeriesFile::start(csv, Columns::of(&plan)).unwrap();
+        let mut world = World::new(plan, Hosts::Simulated);
+        let mut write = |second| {
+            world.advance(Time::after_start(Span::seconds(second)), usize::MAX);
+            file.write(sampler.sample(world.sample(), None).unwrap());
+        };
+        (1..10_000).for_each(&mut write);
+        // There is room again, but too late.
+        let reading = std::thread::spawn(|| io::read_to_string(reader).unwrap());
+        (10_000..15_000).for_each(write);
+        assert!(file.finish().unwrap_err().to_string().contains("does not keep up"));
+
+        let (csv, second) =
+            (reading.join().unwrap(), |line: &str| line.split(',').next()?.parse().ok());
+        let mut seconds: Vec<usize> = csv.lines().filter_map(second).collect();
+        seconds.dedup();
+        assert!((4096..9999).contains(&seconds.len()));
+        assert!(seconds.iter().copied().eq(1..=seconds.len()));
+    }
+}
