@@ -211,6 +211,7 @@ async fn run(prepared: Prepared, arguments: &Arguments) -> Outcome {
     )
     .step("start the data plane")?;
     plane.favour(arguments.service.cpu, arguments.service.priority)?;
+    arguments.service.warn_of_throttling(arguments.timing);
     let ((sink, series_file), series) = (sink, &arguments.experiment.series);
     let csv =
         series_file.as_ref().map(|file| CsvWriter::new(Box::new(file.replace()), &scenario.plan));

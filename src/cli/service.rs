@@ -1,15 +1,17 @@
 //! What `run` takes and does as a service: sockets, its place on the machine, and the watchdog.
 
+use std::fs;
 use std::os::unix::net::UnixListener;
 use std::path::PathBuf;
 
 use sd_notify::NotifyState;
 
 use super::failure::Failure;
-use super::log;
+use super::{log, output};
 use crate::control::SocketFile;
+use crate::engine::Span;
 use crate::host::systemd;
-use crate::realtime::Monitor;
+use crate::realtime::{Monitor, Timing};
 
 #[derive(clap::Args, Default)]
 #[group(skip)]
@@ -38,6 +40,25 @@ pub(super) struct Sockets {
 }
 
 impl Arguments {
+    /// Linux stops a real-time thread that has used up its share of a period.
+    pub fn warn_of_throttling(&self, timing: Timing) {
+        let setting = |name: &str| {
+            let text = fs::read_to_string(format!("/proc/sys/kernel/sched_rt_{name}_us")).ok()?;
+            // With no limit it is -1.
+            text.trim().parse().ok().map(Span::micros)
+        };
+        if self.priority.is_some()
+            && timing != Timing::Sleep
+            && let (Some(runtime), Some(period)) = (setting("runtime"), setting("period"))
+            && runtime < period
+        {
+            output::tell(format_args!(
+                "warning: with --priority, the kernel stops a data plane that keeps spinning for {} in every {period}; add --timing sleep",
+                period - runtime
+            ));
+        }
+    }
+
     pub fn open_sockets(&self, mut listeners: Vec<UnixListener>) -> Result<Sockets, Failure> {
         let bind = |path| SocketFile::bind(path, self.socket_group.as_deref());
         let (file, listener) = self.socket.as_deref().map(bind).transpose()?.unzip();
