@@ -9,7 +9,7 @@ use serde::Serialize;
 use tokio::sync::{mpsc, watch};
 
 use crate::engine::{InterfaceId, Time};
-use crate::realtime::{Monitor, News, Pulse};
+use crate::realtime::{Monitor, News};
 use crate::scenario::Plan;
 use crate::world::Incident;
 
@@ -64,15 +64,13 @@ impl Feed {
             }
         };
         let watch_load = async {
-            let mut before = Pulse::default();
             loop {
                 tokio::time::sleep(OVERLOAD_WINDOW).await;
-                let Some(pulse) = monitor.pulse().await else {
+                let Some((now, causes)) = monitor.overloads().await else {
                     return std::future::pending().await;
                 };
-                let causes = overloads(&std::mem::replace(&mut before, pulse), &pulse);
                 if !causes.is_empty() {
-                    self.publish(&Event::Overload { causes }, pulse.now, 0);
+                    self.publish(&Event::Overload { causes }, now, 0);
                 }
             }
         };
@@ -134,18 +132,6 @@ fn describe<'a>(incident: &'a Incident, plan: &'a Plan) -> Option<Event<'a>> {
     })
 }
 
-/// How the time between two pulses fell short, by the rules of the verdict.
-fn overloads(before: &Pulse, after: &Pulse) -> Vec<&'static str> {
-    let late = after.late_deliveries - before.late_deliveries;
-    let causes = [
-        ("slip", after.slips > before.slips),
-        ("shed", after.shed_frames > before.shed_frames),
-        ("kernel_queue", after.kernel_drops > before.kernel_drops),
-        ("lateness", 100 * late > after.deliveries - before.deliveries),
-    ];
-    causes.into_iter().filter_map(|(cause, holds)| holds.then_some(cause)).collect()
-}
-
 fn log(&Timed { event, time_s }: &Timed<'_>) {
     use tracing::info;
     match *event {
@@ -180,14 +166,5 @@ mod tests {
         assert!(first(None).is_none());
         let expected = r#"{"type":"overload","causes":["slip"],"time_s":0.0}"#;
         assert_eq!(&*first(Some(50)).unwrap().json, expected);
-    }
-
-    #[test]
-    fn only_what_is_new_counts_as_overload() {
-        let before = Pulse { slips: 1, deliveries: 10, late_deliveries: 10, ..Pulse::default() };
-        let after = Pulse { deliveries: 110, late_deliveries: 11, ..before };
-        assert!(overloads(&before, &after).is_empty());
-        let worse = Pulse { late_deliveries: 12, kernel_drops: 1, ..after };
-        assert_eq!(overloads(&before, &worse), ["kernel_queue", "lateness"]);
     }
 }

@@ -29,7 +29,7 @@ use crate::scenario::{Edit, Refusal};
 
 pub(super) const LARGEST_BODY_KIB: usize = 64;
 const MOST_STREAMS: usize = 16;
-/// The data plane stands still while it is read for a report, so it must not be all the time.
+/// A report takes the data plane's time, so it must not be asked for one all the time.
 const REST_AFTER_REPORT: Duration = Duration::from_millis(10);
 
 /// The answer to a stop, sent when the hosts are gone.
@@ -38,7 +38,7 @@ pub(crate) struct Ending {
     pub report: Report,
     /// Whether `--strict` was given and the run did not keep up.
     pub failed_strict: bool,
-    /// Why `--report`, `--record` or `--pcap` could not be written.
+    /// Why `--report`, `--series`, `--record` or `--pcap` could not be written.
     pub report_error: Option<String>,
 }
 

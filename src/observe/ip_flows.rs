@@ -8,7 +8,6 @@ use super::Delays;
 use crate::node::{Row, Topology};
 use crate::wire::Place;
 use crate::wire::ip::Protocols;
-use crate::world::World;
 
 /// The packets with one protocol and one pair of ends, from the node where they enter the
 /// simulation to wherever they leave it. The last entry may stand for all flows without one.
@@ -61,7 +60,7 @@ pub(super) fn place_name(place: Option<Place>, topology: &Topology) -> String {
     }
 }
 
-fn report(row: &Row, topology: &Topology) -> IpFlowReport {
+pub(super) fn report(row: &Row, topology: &Topology) -> IpFlowReport {
     let [protocol, from, source, destination] =
         row.key.map_or(["other", "", "", ""].map(str::to_owned), |(entry, key)| {
             let (protocol, has_ports) = match key.protocol {
@@ -100,10 +99,4 @@ fn report(row: &Row, topology: &Topology) -> IpFlowReport {
         jitter_us: Delays::of(&row.jitter),
         drops: drops.collect(),
     }
-}
-
-pub(super) fn of(world: &World) -> Vec<IpFlowReport> {
-    let (others, own) = world.monitor().rows.split_at(1);
-    let rows = own.iter().chain(others.iter().filter(|row| row.sent_packets > 0));
-    rows.map(|row| report(row, &world.plan().topology)).collect()
 }

@@ -29,5 +29,6 @@ pub use report::{
     Verdict,
 };
 pub(crate) use scene::scene;
+pub(crate) use snapshot::Draft;
 pub use wave::{DistanceReport, SafetyReport, WaveChannelReport, WaveReport};
 pub(crate) use why::{Answer, Asked, Question};

@@ -243,6 +243,10 @@ pub struct RealTime {
     pub slipped_ms: f64,
     /// How often it slipped.
     pub slips: u64,
+    /// The simulated seconds since the run was last overloaded, or else since it began. Unlike
+    /// the verdict, this shows a recovery.
+    #[serde(default)]
+    pub kept_up_s: f64,
     /// The daemon's process.
     pub pid: u32,
 }

@@ -1,6 +1,9 @@
 //! Reads a world's counters into a report.
 
-use super::{Delays, FlowReport, Frames, InterfaceReport, Percentiles, RadioReport, Report};
+use super::{
+    Delays, FlowReport, Frames, InterfaceReport, IpFlowReport, Percentiles, RadioReport, Report,
+    ip_flows,
+};
 use crate::engine::units::BitRate;
 use crate::engine::{InterfaceId, Span, SpanHistogram, SparseSpans};
 use crate::media::{RadioDetails, RadioStatus};
@@ -11,15 +14,45 @@ use crate::world::World;
 
 const FORMAT_VERSION: u32 = 1;
 
-impl Report {
-    pub(crate) fn of(world: &World) -> Self {
-        let ledger = world.ledger();
-        Self {
+/// The lists of a report, which can be gathered a few entries at a time.
+#[derive(Default)]
+pub(crate) struct Draft {
+    flows: Vec<FlowReport>,
+    interfaces: Vec<InterfaceReport>,
+    ip_flows: Vec<IpFlowReport>,
+}
+
+/// Adds those of `count` entries that are missing, as far as the `allowance` goes.
+fn fill<T>(list: &mut Vec<T>, count: usize, allowance: &mut usize, entry: impl Fn(usize) -> T) {
+    let places = list.len()..count.min(list.len().saturating_add(*allowance));
+    *allowance -= places.len();
+    list.extend(places.map(entry));
+}
+
+impl Draft {
+    /// True if fewer than `most_entries` were missing.
+    pub fn gather(&mut self, world: &World, mut most_entries: usize) -> bool {
+        let (topology, left) = (&world.plan().topology, &mut most_entries);
+        let flow = |place: usize| flow_report(place.into(), world);
+        fill(&mut self.flows, world.flows().all.len(), left, flow);
+        let interface = |place: usize| interface_report(place.into(), world);
+        fill(&mut self.interfaces, topology.interfaces.len(), left, interface);
+        let rows = &world.monitor().rows[1..];
+        fill(&mut self.ip_flows, rows.len(), left, |row| ip_flows::report(&rows[row], topology));
+        most_entries > 0
+    }
+
+    pub fn finish(mut self, world: &World) -> Report {
+        self.gather(world, usize::MAX);
+        let (Self { flows, interfaces, mut ip_flows }, ledger) = (self, world.ledger());
+        let others = world.monitor().rows.first().filter(|others| others.sent_packets > 0);
+        ip_flows.extend(others.map(|others| ip_flows::report(others, &world.plan().topology)));
+        Report {
             version: FORMAT_VERSION,
             seed: world.plan().seed,
             elapsed_s: world.now().since_start().as_seconds_f64(),
-            flows: world.flows().all.ids().map(|id| flow_report(id, world)).collect(),
-            ip_flows: super::ip_flows::of(world),
+            flows,
+            ip_flows,
             safety: super::wave::safety(world),
             ecn_marks: ledger.marked,
             frames: Frames {
@@ -32,15 +65,15 @@ impl Report {
                 .iter()
                 .map(|&cause| (cause.name().to_owned(), ledger.dropped_for(cause)))
                 .collect(),
-            interfaces: world
-                .plan()
-                .topology
-                .interfaces
-                .ids()
-                .map(|id| interface_report(id, world))
-                .collect(),
+            interfaces,
             realtime: None,
         }
+    }
+}
+
+impl Report {
+    pub(crate) fn of(world: &World) -> Self {
+        Draft::default().finish(world)
     }
 
     pub(crate) fn dropped_for(&self, cause: DropCause) -> u64 {

@@ -10,6 +10,8 @@ use crate::wire::DropCause;
 
 /// Longer tables are for the JSON report.
 const MOST_ROWS: usize = 20;
+/// Lateness is judged once a second, so a shorter calm says nothing.
+const RECOVERY: Span = Span::seconds(2);
 
 pub(super) fn time(micros: f64) -> String {
     Span::from_seconds_f64(micros / 1e6).to_string()
@@ -152,11 +154,15 @@ impl fmt::Display for Report {
         for &cause in DropCause::ALL.iter().filter(|&&cause| self.dropped_for(cause) > 0) {
             writeln!(out, "  {} {}: {}", self.dropped_for(cause), cause.name(), cause.meaning())?;
         }
-        self.realtime.as_ref().map_or(Ok(()), |realtime| write_real_time(realtime, out))
+        self.realtime.as_ref().map_or(Ok(()), |realtime| write_real_time(realtime, elapsed, out))
     }
 }
 
-fn write_real_time(realtime: &RealTime, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+fn write_real_time(
+    realtime: &RealTime,
+    elapsed: Span,
+    out: &mut fmt::Formatter<'_>,
+) -> fmt::Result {
     write!(
         out,
         "Real time: {}",
@@ -173,5 +179,10 @@ fn write_real_time(realtime: &RealTime, out: &mut fmt::Formatter<'_>) -> fmt::Re
         )?;
     }
     writeln!(out)?;
-    realtime.reasons.iter().try_for_each(|reason| writeln!(out, "  {reason}"))
+    realtime.reasons.iter().try_for_each(|reason| writeln!(out, "  {reason}"))?;
+    let kept_up = Span::from_seconds_f64(realtime.kept_up_s);
+    if realtime.verdict != Verdict::Ok && (RECOVERY..elapsed).contains(&kept_up) {
+        writeln!(out, "  It has recovered, and kept up for the last {kept_up}.")?;
+    }
+    Ok(())
 }

@@ -7,6 +7,7 @@ use std::thread::{self, JoinHandle};
 use tokio::sync::{mpsc, oneshot, watch};
 
 use super::plane::{Plane, Request, Snapshot};
+use super::pulse::{Course, Pulse};
 use super::spool::Reel;
 use super::verdict::judge;
 use super::watchers::{Chunk, Declined, Keeping, Wish};
@@ -47,18 +48,6 @@ pub(crate) struct News {
     pub missed: u64,
 }
 
-/// How the data plane is keeping up, in counts since the start.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Pulse {
-    pub now: Time,
-    pub slips: u64,
-    pub shed_frames: u64,
-    pub kernel_drops: u64,
-    pub deliveries: u64,
-    /// By more than `--max-lateness`.
-    pub late_deliveries: u64,
-}
-
 /// Fetches reports, and hands in changes.
 #[derive(Clone)]
 pub(crate) struct Monitor {
@@ -68,6 +57,7 @@ pub(crate) struct Monitor {
     renamed: Arc<[(InterfaceId, String)]>,
     pub(super) max_lateness: Span,
     cpu_at_start: CpuTimes,
+    course: Arc<Course>,
 }
 
 impl Options {
@@ -110,6 +100,7 @@ impl DataPlane {
             renamed,
             max_lateness: options.max_lateness,
             cpu_at_start: CpuTimes::now(),
+            course: Arc::default(),
         };
         Ok(Self { thread, is_ready, monitor, news: Some(news) })
     }
@@ -154,7 +145,7 @@ impl DataPlane {
 impl Monitor {
     /// The report so far; `None` once the run has ended.
     pub async fn report(&self) -> Option<Report> {
-        Some(self.complete(self.ask(Request::Report).await?))
+        Some(self.complete(self.snapshot().await?))
     }
 
     /// Answers when the data plane has come round its loop; `None` once the run has ended.
@@ -162,16 +153,11 @@ impl Monitor {
         self.ask(Request::Now).await
     }
 
-    pub async fn pulse(&self) -> Option<Pulse> {
-        let (now, punctuality, shed_frames) = self.ask(Request::Pulse).await?;
-        Some(Pulse {
-            now,
-            slips: punctuality.slips.count,
-            shed_frames,
-            kernel_drops: self.kernel_drops.iter().map(KernelDrops::total).sum(),
-            deliveries: punctuality.lateness.len(),
-            late_deliveries: punctuality.lateness.count_above(self.max_lateness),
-        })
+    /// The time, and each way in which the run has not kept up since the call before.
+    pub async fn overloads(&self) -> Option<(Time, Vec<&'static str>)> {
+        let (now, punctuality, shed) = self.ask(Request::Pulse).await?;
+        let dropped = [shed, self.kernel_drops.iter().map(KernelDrops::total).sum()];
+        Some((now, self.course.take(Pulse::new(now, &punctuality, dropped, self.max_lateness))))
     }
 
     /// Returns when it is in force; `None` once the run has ended. A recording keeps `source`.
@@ -213,7 +199,12 @@ impl Monitor {
         let kernel_drops = self.kernel_drops.iter().map(KernelDrops::total).sum();
         report.turn_away(DropCause::KernelQueue, kernel_drops);
         let stolen_share = CpuTimes::now().stolen_share_since(self.cpu_at_start);
-        report.realtime = Some(judge(&report, &punctuality, self.max_lateness, stolen_share));
+        let now = Time::after_start(Span::from_seconds_f64(report.elapsed_s));
+        let dropped = [report.dropped_for(DropCause::Shed), kernel_drops];
+        let kept_up =
+            self.course.kept_up(&Pulse::new(now, &punctuality, dropped, self.max_lateness));
+        report.realtime =
+            Some(judge(&report, &punctuality, self.max_lateness, stolen_share, kept_up));
         report
     }
 }

@@ -1,19 +1,24 @@
 //! Reading the world from other threads, in slices so short that no frame is late for them.
 
+use std::ops::ControlFlow;
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use super::Monitor;
-use super::plane::Request;
+use super::plane::{Request, Snapshot};
 use super::verdict::{Punctuality, reasons};
 use crate::host::KernelDrops;
-use crate::observe::Timekeeping;
+use crate::observe::{Draft, Timekeeping};
 use crate::scenario::Part;
 use crate::wire::DropCause;
 use crate::world::{Reading, World};
 
 const SLICE: Duration = Duration::from_micros(100);
 const PARTS_PER_LOOK_AT_THE_CLOCK: usize = 4;
+/// So the report of a small scenario is always of one instant.
+const ENTRIES_PER_LOOK_AT_THE_CLOCK: usize = 32;
+/// A data plane that is slow to come round its loop is then asked for the whole report at once.
+const PATIENCE_WITH_SLICES: Duration = Duration::from_millis(250);
 /// With this, a reader takes at most 2 % of the data plane's time.
 const REST_PER_COST: u32 = 50;
 
@@ -30,6 +35,20 @@ pub(crate) struct Observation {
 /// The last reading of a run.
 pub(crate) struct Remains(pub(super) Reading, pub(super) Punctuality);
 
+fn gather_a_slice(
+    mut draft: Draft,
+    world: &World,
+    punctuality: &dyn Fn() -> Punctuality,
+) -> ControlFlow<Snapshot, Draft> {
+    let start = Instant::now();
+    while !draft.gather(world, ENTRIES_PER_LOOK_AT_THE_CLOCK) {
+        if start.elapsed() > SLICE {
+            return ControlFlow::Continue(draft);
+        }
+    }
+    ControlFlow::Break(Snapshot { report: draft.finish(world), punctuality: punctuality() })
+}
+
 impl Monitor {
     /// `None` once the run has ended.
     pub async fn is_set_down(&self, part: Part) -> Option<bool> {
@@ -37,6 +56,23 @@ impl Monitor {
             Request::Look(Box::new(move |world, _| _ = reply.send(world.is_set_down(part))))
         })
         .await
+    }
+
+    /// `None` once the run has ended.
+    pub(super) async fn snapshot(&self) -> Option<Snapshot> {
+        let (start, mut draft) = (Instant::now(), Draft::default());
+        while start.elapsed() < PATIENCE_WITH_SLICES {
+            let step = self.ask(|reply| {
+                Request::Look(Box::new(move |world, punctuality| {
+                    _ = reply.send(gather_a_slice(draft, world, punctuality));
+                }))
+            });
+            match step.await? {
+                ControlFlow::Break(snapshot) => return Some(snapshot),
+                ControlFlow::Continue(further) => draft = further,
+            }
+        }
+        self.ask(Request::Report).await
     }
 
     fn look<T: Send + 'static>(

@@ -7,12 +7,13 @@ mod look;
 mod pace;
 mod plane;
 mod port;
+mod pulse;
 mod readers;
 mod spool;
 mod verdict;
 mod watchers;
 
-pub(crate) use handle::{DataPlane, Monitor, News, Options, Pulse};
+pub(crate) use handle::{DataPlane, Monitor, News, Options};
 pub(crate) use look::{Observation, Remains};
 pub(crate) use pace::Timing;
 pub(crate) use spool::{Reel, spool};

@@ -54,6 +54,7 @@ pub(super) fn judge(
     punctuality: &Punctuality,
     max_lateness: Span,
     stolen_share: f64,
+    kept_up: Span,
 ) -> RealTime {
     let Punctuality { lateness, read_gaps, slips } = punctuality;
     let mut reasons = reasons(|cause| report.dropped_for(cause), punctuality, max_lateness);
@@ -71,6 +72,7 @@ pub(super) fn judge(
         max_lateness_us: max_lateness.as_micros_f64(),
         slipped_ms: slips.total.as_micros_f64() / 1e3,
         slips: slips.count,
+        kept_up_s: kept_up.as_seconds_f64(),
         pid: std::process::id(),
     }
 }
@@ -91,7 +93,7 @@ mod tests {
             spans.record(Span::millis(50));
         }
         change(&mut report, &mut punctuality);
-        let realtime = judge(&report, &punctuality, Span::millis(2), 0.25);
+        let realtime = judge(&report, &punctuality, Span::millis(2), 0.25, Span::ZERO);
         assert_eq!(realtime.verdict == Verdict::Ok, realtime.reasons.is_empty());
         realtime.reasons.join("\n")
     }

@@ -1,14 +1,21 @@
 //! The wall clock: never early, and honest when late.
 
+use std::collections::BTreeSet;
 use std::net::UdpSocket;
 use std::time::Duration;
 
 use nix::sys::signal::Signal;
+use nix::sys::socket::{setsockopt, sockopt::UdpGsoSegment};
 
-use crate::sandbox::{Sandbox, User, wait_until};
+use crate::sandbox::{Network, Sandbox, User, wait_until};
 
 fn least_round_trip_ms(ping: &str) -> f64 {
     ping.split("mdev = ").nth(1).unwrap().split('/').next().unwrap().parse().unwrap()
+}
+
+fn memory_kb(network: &Network) -> u64 {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", network.pid)).unwrap();
+    status.split("RssAnon:").nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap()
 }
 
 #[test]
@@ -64,19 +71,73 @@ fn after_a_stall_it_recovers_and_reports_the_slip_and_the_kernels_drops() {
 
 #[test]
 #[ignore = "needs root and ping"]
-fn a_scenario_that_is_too_heavy_sheds_input_slips_and_still_answers() {
-    let network = Sandbox::new(User::Root).start_scenario(
+fn a_scenario_that_is_too_heavy_sheds_input_slips_still_answers_and_recovers() {
+    // Only a slip or a loss is then an overload, and no lateness that other programs cause.
+    let sandbox = Sandbox::new(User::Root);
+    sandbox.write(
+        "test.toml",
         "networks = { wire.type = 'link', busy.type = 'link' }
          nodes.end = { host = true, count = 2, join = 'wire' }
          nodes.noise = { count = 2, join = 'busy' }
          traffic = [{ type = 'udp', from = 'noise1', to = 'noise2', rate = '6Gbps', size = 8 }]",
     );
+    let network = sandbox.start("test.toml --max-lateness 1s");
     wait_until("input is shed and time slips", || {
         network.on("end1", "ping -c10 -i0.01 -W0.1 end2");
         network.dropped("shed") > 0 && network.report()["realtime"]["slips"].as_u64() > Some(0)
     });
+    let kept_up_s = || network.report()["realtime"]["kept_up_s"].as_f64().unwrap();
+    assert!(kept_up_s() < 1.0);
+    assert!(memory_kb(&network) < 20_000);
+
+    network.sandbox.sh("airtap set traffic.1.up=false").success();
+    wait_until("a ping is answered", || network.on("end1", "ping -c1 -W1 end2").status == 0);
+    wait_until("it says that it has recovered", || {
+        std::thread::sleep(Duration::from_millis(250));
+        network.sandbox.sh("airtap status").success().contains("It has recovered")
+    });
     assert_eq!(network.report()["realtime"]["verdict"], "overloaded");
     network.sandbox.sh("airtap stop").success();
+}
+
+#[test]
+#[ignore = "needs root and ping"]
+fn more_frames_than_it_can_carry_are_dropped_in_bounded_memory_and_it_recovers() {
+    // Each datagram becomes 64 wire packets, which cost the sender far less than airtap.
+    const SEGMENT: usize = 16;
+    let network = Sandbox::new(User::Root).start_scenario(
+        "networks.wire = { type = 'link', delay = '1ms' }
+         nodes.end = { host = true, count = 2, join = 'wire' }",
+    );
+    network.on("end1", "ping -c1 end2").success();
+    let socket = network.inside("end1", || UdpSocket::bind("0.0.0.0:0").unwrap());
+    setsockopt(&socket, UdpGsoSegment, &(SEGMENT as i32)).unwrap();
+    wait_until("input is lost", || {
+        (0..10_000).for_each(|_| _ = socket.send_to(&[0; 64 * SEGMENT], "10.1.0.2:9").unwrap());
+        network.dropped("kernel_queue") + network.dropped("shed") > 0
+    });
+    assert_eq!(network.report()["realtime"]["verdict"], "overloaded");
+    wait_until("a ping is answered", || network.on("end1", "ping -c1 -W1 end2").status == 0);
+    // Even if all that the kernel held were on the wire at once.
+    assert!(memory_kb(&network) < 150_000);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_report_that_is_gathered_in_slices_is_whole() {
+    let network = Sandbox::new(User::Root).start_scenario(
+        "networks.lan.type = 'switch'
+         nodes = { server.join = 'lan', client = { count = 100, join = 'lan' } }
+         traffic = [{ type = 'ping', from = 'client', to = 'server', count = 1, interval = '10ms' }]",
+    );
+    wait_until("the pings are over", || network.report()["elapsed_s"].as_f64() > Some(0.1));
+    let report = network.report();
+    let senders = |list: &str, key: &str| -> BTreeSet<String> {
+        report[list].as_array().unwrap().iter().map(|entry| entry[key].to_string()).collect()
+    };
+    let distinct = [("flows", "from"), ("interfaces", "node"), ("ip_flows", "from")]
+        .map(|(list, key)| (report[list].as_array().unwrap().len(), senders(list, key).len()));
+    assert_eq!(distinct, [(100, 100), (101, 101), (200, 101)]);
 }
 
 #[test]
