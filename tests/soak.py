@@ -12,6 +12,7 @@ import ctypes
 import json
 import os
 import shutil
+import signal
 import socket
 import statistics
 import struct
@@ -124,7 +125,8 @@ class Traffic:
         enter(host)
         # A datagram that the host drops while it seeks its gateway would never reach airtap.
         wait_until(f"{host} has a way out", lambda: run(f"ping -c1 -W1 {WEB}").returncode == 0)
-        gateway, _, device, _, mac = sh("ip -4 neighbour").split()[:5]
+        gateway = sh(f"ip route get {WEB}").split()[2]
+        _, _, device, _, mac = sh(f"ip neighbour show to {gateway}").split()[:5]
         sh(f"ip neighbour replace {gateway} dev {device} lladdr {mac} nud permanent")
         with socket.socket(type=socket.SOCK_DGRAM) as source:
             self.listening.wait(PATIENCE_S)
@@ -343,6 +345,8 @@ def main() -> None:
     if os.geteuid() != 0 or not arguments.airtap.is_file() or not arguments.minutes >= 1:
         parser.error("this takes root, the path of airtap, and at least 1 minute")
     if os.getpid() != 1 or "SOAK_FOLDER" not in os.environ:
+        # An exception ends `unshare`, and with it all in the namespaces.
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit("FAILED: terminated"))
         with tempfile.TemporaryDirectory(prefix="airtap-soak-") as folder:
             shutil.copy(arguments.airtap, f"{folder}/airtap")
             shutil.copy(Path(__file__).with_suffix(".toml"), folder)
