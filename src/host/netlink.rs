@@ -20,7 +20,7 @@ use rtnetlink::packet_route::route::{
     RouteAddress, RouteAttribute, RouteHeader, RouteMessage, RouteType,
 };
 use rtnetlink::packet_route::tc::{TcAttribute, TcHandle, TcHeader, TcMessage, TcOption};
-use rtnetlink::{Handle, LinkMessageBuilder, LinkUnspec, RouteMessageBuilder};
+use rtnetlink::{Handle, LinkGetRequest, LinkMessageBuilder, LinkUnspec, RouteMessageBuilder};
 use tokio::runtime::Runtime;
 
 use super::tap::Flags;
@@ -95,20 +95,21 @@ impl Netlink {
         self.runtime.block_on(request).map_err(to_io)
     }
 
-    /// `None` if no device has that name.
-    pub fn link(&self, name: &str) -> io::Result<Option<Link>> {
-        match self.wait(self.handle.link().get().match_name(name).execute().try_next()) {
+    fn ask_for(&self, request: LinkGetRequest) -> io::Result<Option<Link>> {
+        match self.wait(request.execute().try_next()) {
             Err(error) if error.raw_os_error() == Some(Errno::ENODEV as i32) => Ok(None),
             found => Ok(found?.map(Link::from)),
         }
     }
 
+    /// `None` if no device has that name.
+    pub fn link(&self, name: &str) -> io::Result<Option<Link>> {
+        self.ask_for(self.handle.link().get().match_name(name))
+    }
+
     /// `None` if no device has that index.
     pub fn link_at(&self, index: u32) -> io::Result<Option<Link>> {
-        match self.wait(self.handle.link().get().match_index(index).execute().try_next()) {
-            Err(error) if error.raw_os_error() == Some(Errno::ENODEV as i32) => Ok(None),
-            found => Ok(found?.map(Link::from)),
-        }
+        self.ask_for(self.handle.link().get().match_index(index))
     }
 
     pub fn links(&self) -> io::Result<Vec<Link>> {

@@ -21,6 +21,23 @@ pub(crate) type Port = usize;
 
 pub(crate) type Media = Arena<MediumId, Box<dyn Medium>>;
 
+impl Media {
+    pub fn find<M: Medium>(&self) -> Option<MediumId> {
+        self.ids().find(|&id| (self[id].as_ref() as &dyn Any).is::<M>())
+    }
+
+    /// `id` is one that [`Self::find`] gave for this type.
+    pub fn typed<M: Medium>(&mut self, id: MediumId) -> &mut M {
+        (self[id].as_mut() as &mut dyn Any).downcast_mut().expect("it was found by its type")
+    }
+
+    /// The medium that all networks of one kind share.
+    pub fn find_or_add<M: Medium>(&mut self, new: impl FnOnce() -> M) -> (MediumId, &mut M) {
+        let id = self.find::<M>().unwrap_or_else(|| self.push(Box::new(new())));
+        (id, self.typed(id))
+    }
+}
+
 /// Takes the time from the [`Outlet`], and gives up every packet through it.
 pub(crate) trait Medium: Any {
     /// Takes a packet from an interface. Nothing arrives before the next [`Self::advance`].

@@ -1,6 +1,5 @@
 //! `type = "lte"`: the members' roles, and what they make of the network.
 
-use std::any::Any;
 use std::sync::Arc;
 
 use serde::Deserialize;
@@ -220,13 +219,7 @@ impl NetworkModel for Network {
 
     /// All LTE networks share one medium, since their cells may interfere.
     fn install(&self, site: &Site<'_>, media: &mut Media) -> (MediumId, Port) {
-        let existing = media
-            .iter()
-            .find(|(_, medium)| (medium.as_ref() as &dyn Any).is::<Ran>())
-            .map(|(id, _)| id);
-        let id = existing.unwrap_or_else(|| media.push(Box::new(Ran::new(site.layout))));
-        let ran: &mut Ran =
-            (media[id].as_mut() as &mut dyn Any).downcast_mut().expect("it was found by its type");
+        let (id, ran) = media.find_or_add(|| Ran::new(site.layout));
         (id, ran.add(self, site))
     }
 }

@@ -109,10 +109,7 @@ impl Subject {
             Kind::Total => "all".to_owned(),
             Kind::Cause => DropCause::ALL[index].name().to_owned(),
             Kind::Node => topology.nodes[index.into()].name.clone(),
-            Kind::Interface => {
-                let id = index.into();
-                format!("{}.{}", topology.node_of(id).name, topology.network_of(id).name)
-            }
+            Kind::Interface => topology.name_of(index.into()),
             Kind::Flow => {
                 let flow = &plan.flows[index];
                 let [from, to] = [flow.from, flow.to].map(|node| &topology.nodes[node].name);

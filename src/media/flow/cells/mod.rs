@@ -6,7 +6,6 @@ mod backoff;
 mod relay;
 mod turns;
 
-use std::any::Any;
 use std::collections::{BTreeMap, VecDeque};
 
 use super::{Lane, Side, Way};
@@ -80,16 +79,16 @@ impl Cells {
         site: &Site<'_>,
         media: &mut Media,
     ) -> (MediumId, Port) {
-        let id = Self::among(media).unwrap_or_else(|| media.push(Box::new(Self::new(site))));
-        (id, Self::at(id, media).add_network(model, site))
+        let (id, cells) = media.find_or_add(|| Self::new(site));
+        (id, cells.add_network(model, site))
     }
 
     pub fn among(media: &Media) -> Option<MediumId> {
-        media.ids().find(|&id| (media[id].as_ref() as &dyn Any).is::<Self>())
+        media.find::<Self>()
     }
 
     pub fn at(id: MediumId, media: &mut Media) -> &mut Self {
-        (media[id].as_mut() as &mut dyn Any).downcast_mut().expect("it was found by its type")
+        media.typed(id)
     }
 
     fn new(site: &Site<'_>) -> Self {

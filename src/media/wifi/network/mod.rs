@@ -210,13 +210,7 @@ impl NetworkModel for Network {
     }
 
     fn install(&self, site: &Site<'_>, media: &mut Media) -> (MediumId, Port) {
-        let existing = media.iter().find(|(_, medium)| (medium.as_ref() as &dyn Any).is::<Air>());
-        let id = existing
-            .map(|(id, _)| id)
-            .unwrap_or_else(|| media.push(Box::new(Air::new(site.layout))));
-        let air = (media[id].as_mut() as &mut dyn Any)
-            .downcast_mut::<Air>()
-            .expect("it was found by its type");
+        let (id, air) = media.find_or_add(|| Air::new(site.layout));
         (id, air.add_network(self, site))
     }
 }

@@ -1,6 +1,5 @@
 //! The keys of the network as a whole, and what can be said of it before it runs.
 
-use std::any::Any;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -181,10 +180,7 @@ impl NetworkModel for Network {
     }
 
     fn install(&self, site: &Site<'_>, media: &mut Media) -> (MediumId, Port) {
-        let is_wave = |&id: &MediumId| (media[id].as_ref() as &dyn Any).is::<Wave>();
-        let id = media.ids().find(is_wave);
-        let id = id.unwrap_or_else(|| media.push(Box::new(Wave::new(site.layout))));
-        let wave: Option<&mut Wave> = (media[id].as_mut() as &mut dyn Any).downcast_mut();
-        (id, wave.expect("it was found by its type").add_network(self, site))
+        let (id, wave) = media.find_or_add(|| Wave::new(site.layout));
+        (id, wave.add_network(self, site))
     }
 }
