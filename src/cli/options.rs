@@ -63,6 +63,9 @@ impl Daemon {
 
     pub fn find(&self) -> Result<Running, Failure> {
         match &self.socket {
+            Some(_) if self.is_named() => {
+                Err(Failure::usage("--socket stands in place of --name: give only one of them"))
+            }
             Some(socket) => Ok(Running::behind(socket)),
             None => self.instance.find(&RuntimeFolder::open()?),
         }

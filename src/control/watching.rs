@@ -19,12 +19,14 @@ use crate::realtime::{Chunk, Declined, Reel};
 const USUAL_INQUIRY: Span = Span::seconds(3);
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct CaptureRequest {
     pub interface: String,
     pub duration: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct WhyRequest {
     #[serde(flatten)]
     pub question: Question,

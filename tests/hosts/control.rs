@@ -145,6 +145,8 @@ fn the_api_does_what_it_describes_whatever_other_clients_do() {
         ("post", "/v1/why", r#"{"from": "laptop", "to": "nobody"}"#, 422),
         ("post", "/v1/capture", r#"{"interface": "laptop", "duration": "1"}"#, 422),
         ("post", "/v1/capture", "{}", 400),
+        ("post", "/v1/capture", r#"{"interface": "laptop", "durration": "1ms"}"#, 400),
+        ("post", "/v1/why", r#"{"from": "laptop", "to": "server", "prot": 80}"#, 400),
         ("patch", "/v1/settings", &large, 413),
     ] {
         let (status, answer) =
