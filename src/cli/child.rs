@@ -1,4 +1,4 @@
-//! What the child processes of the library do. None of it is an interface.
+//! What the child processes of the library and of the daemon do. None of it is an interface.
 
 use std::ffi::OsString;
 use std::fs::File;

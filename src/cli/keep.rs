@@ -31,6 +31,7 @@ const PATIENCE: Duration = Duration::from_secs(10);
 
 #[derive(clap::Args)]
 #[group(id = "keeping")]
+#[command(next_help_heading = "Recording and captures")]
 pub(super) struct Arguments {
     /// Record the run there, for `airtap replay` and `airtap why`
     #[arg(long, value_name = "FILE")]

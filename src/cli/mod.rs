@@ -28,15 +28,16 @@ mod sim;
 mod status;
 mod stop;
 mod supervise;
+#[cfg(test)]
+mod tests;
 mod watch;
 mod why;
 
-use std::os::fd::RawFd;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::host::{self, Step};
+use crate::host::Step;
 use failure::{Failure, Outcome, status as exit};
 
 #[derive(Parser)]
@@ -87,13 +88,14 @@ enum Command {
     /// Make shell completions, man pages, or the JSON Schema of scenarios
     #[command(subcommand)]
     Generate(generate::What),
-    /// The daemon's own helper, which ends the programs left on its hosts
-    #[command(hide = true)]
-    Reap { namespaces: Vec<RawFd> },
 }
 
 /// The whole of the `airtap` program. It is no part of the library's interface.
 pub fn main() -> ExitCode {
+    // The daemon's own helper. As a subcommand, even a hidden one, shells would complete it.
+    if std::env::args_os().nth(1).is_some_and(|first| first == "reap") {
+        return child::main(std::env::args_os().collect()).into();
+    }
     let command = match Arguments::try_parse() {
         Ok(arguments) => arguments.command,
         Err(error) => {
@@ -142,9 +144,6 @@ fn dispatch(command: Command) -> Outcome {
         Command::Map(arguments) => map::main(arguments),
         Command::Doctor => doctor::main(),
         Command::Generate(what) => generate::main(&what),
-        Command::Reap { namespaces } => {
-            Ok(host::reap(&namespaces).step("end the hosts' programs").map(|()| exit::DONE)?)
-        }
     }
 }
 

@@ -7,6 +7,7 @@ mod control;
 mod dashboard;
 mod flow;
 mod frames;
+mod getting_started;
 mod internet;
 mod library;
 mod lifecycle;
