@@ -4,7 +4,7 @@ use std::any::{Any, TypeId};
 use std::collections::BTreeMap;
 use std::fs::{File, Metadata};
 use std::io::{self, Read};
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -167,8 +167,10 @@ impl Files {
             return Err(Problem::new("a running network opens no file that a request names")
                 .help("name it in the scenario, and reload that"));
         }
-        let content =
-            self.fetch(path, |path| read_bytes(path, LARGEST_NAMED_MIB).map(Content::of))?;
+        let content = self.fetch(path, |path| {
+            refuse_named_pipe(path)?;
+            read_bytes(path, LARGEST_NAMED_MIB).map(Content::of)
+        })?;
         let Content::Held(bytes) = content else {
             unreachable!("it has just been read, or is from a recording");
         };
@@ -188,6 +190,16 @@ pub(crate) fn read_text(path: &Path, largest_mib: u64) -> Result<String, String>
     decode(&read_bytes(path, largest_mib)?).map_err(|cause| format!("{}:{cause}", path.display()))
 }
 
+/// Opening one waits for a writer, and a reload would wait for ever. A shell's `<(...)` is open
+/// already.
+fn refuse_named_pipe(path: &Path) -> Result<(), String> {
+    let is_inherited = path.starts_with("/dev") || path.starts_with("/proc");
+    match !is_inherited && path.metadata().is_ok_and(|facts| facts.file_type().is_fifo()) {
+        true => Err(format!("cannot read {}: it is a named pipe, not a file", path.display())),
+        false => Ok(()),
+    }
+}
+
 fn read_bytes(path: &Path, largest_mib: u64) -> Result<Vec<u8>, String> {
     let (name, largest, mut bytes) = (path.display(), largest_mib << 20, Vec::new());
     File::open(path)
@@ -203,6 +215,19 @@ fn read_bytes(path: &Path, largest_mib: u64) -> Result<Vec<u8>, String> {
 
 /// UTF-8, or UTF-16 as Windows saves it. The error begins with a line number.
 fn decode(bytes: &[u8]) -> Result<String, String> {
+    let other_format = match bytes {
+        [0x1f, 0x8b, ..] => Some("compressed; unpack it with gunzip"),
+        [b'P', b'K', 3, 4, ..] => Some("a workbook, a document or an archive; save it as text"),
+        [0xff, 0xfe, 0, 0, ..]
+        | [0, 0, 0xfe, 0xff, ..]
+        | [1..=255, 0, 0, 0, ..]
+        | [0, 0, 0, 1..=255, ..] => Some("UTF-32, or no text at all; save it as UTF-8"),
+        _ if bytes.starts_with(b"{\\rtf") => Some("rich text; save it as plain text"),
+        _ => None,
+    };
+    if let Some(format) = other_format {
+        return Err(format!("1: this file is {format}"));
+    }
     let (encoding, mark_length) = Encoding::for_bom(bytes).unwrap_or(match bytes {
         [1..=255, 0, ..] => (UTF_16LE, 0),
         [0, 1..=255, ..] => (UTF_16BE, 0),
@@ -220,5 +245,8 @@ fn decode(bytes: &[u8]) -> Result<String, String> {
             encoding.name()
         ));
     }
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+    Ok(match text.contains('\r') {
+        true => text.replace("\r\n", "\n").replace('\r', "\n"),
+        false => text.into_owned(),
+    })
 }

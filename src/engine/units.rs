@@ -19,7 +19,8 @@ struct Spelling {
 impl Spelling {
     fn parse(&self, text: &str) -> Result<f64, String> {
         let Self { noun, example, .. } = self;
-        let text = text.trim();
+        // A word processor's minus sign, or its dash.
+        let text = &*text.trim().replace(['\u{2212}', '\u{2013}'], "-");
         if text.contains(',') {
             return Err(format!(
                 "`{text}` has a comma: write {noun} with a decimal point and no thousands separator"
@@ -27,11 +28,16 @@ impl Spelling {
         }
         let (number, unit) = split_number(text)
             .ok_or_else(|| format!("`{text}` is not {noun}: write it like \"{example}\""))?;
-        let factor = match (self.factor)(&unit.to_lowercase()) {
+        let factor = match (self.factor)(&plain_unit(unit)) {
             Some(factor) => factor,
             None if unit.is_empty() && number == 0.0 => 0.0,
             None if unit.is_empty() => {
                 return Err(format!("`{text}` needs a unit: write {noun} like \"{example}\""));
+            }
+            None if unit.contains(|letter: char| letter.is_ascii_digit()) => {
+                return Err(format!(
+                    "`{text}` is not one number and one unit: write {noun} like \"{example}\", with no thousands separator"
+                ));
             }
             None => {
                 return Err(format!(
@@ -47,6 +53,16 @@ impl Spelling {
     }
 }
 
+/// `Mbit / sec` is `mbit/s`.
+fn plain_unit(unit: &str) -> String {
+    let mut plain = unit.to_lowercase();
+    plain.retain(|letter| !letter.is_whitespace());
+    if plain.ends_with("/sec") {
+        plain.truncate(plain.len() - "ec".len());
+    }
+    plain
+}
+
 /// Splits off the longest prefix that is a finite number.
 fn split_number(text: &str) -> Option<(f64, &str)> {
     let numeric = |letter: char| letter.is_ascii_digit() || "+-.eE".contains(letter);
@@ -60,10 +76,10 @@ fn split_number(text: &str) -> Option<(f64, &str)> {
 fn decimal_prefix(prefix: &str) -> Option<f64> {
     match prefix {
         "" => Some(1.0),
-        "k" => Some(1e3),
-        "m" => Some(1e6),
-        "g" => Some(1e9),
-        "t" => Some(1e12),
+        "k" | "kilo" => Some(1e3),
+        "m" | "mega" => Some(1e6),
+        "g" | "giga" => Some(1e9),
+        "t" | "tera" => Some(1e12),
         _ => None,
     }
 }
@@ -92,12 +108,13 @@ impl FromStr for Span {
             noun: "a time",
             example: "10ms",
             factor: |unit| match unit {
-                "ns" | "nsec" => Some(1e-9),
+                "ns" | "nsec" | "nanosecond" | "nanoseconds" => Some(1e-9),
                 "us" | "usec" | "\u{b5}s" | "\u{3bc}s" => Some(1e-6),
+                "microsecond" | "microseconds" => Some(1e-6),
                 "ms" | "msec" | "millisecond" | "milliseconds" => Some(1e-3),
                 "s" | "sec" | "secs" | "second" | "seconds" => Some(1.0),
                 "m" | "min" | "mins" | "minute" | "minutes" => Some(60.0),
-                "h" | "hour" | "hours" => Some(3600.0),
+                "h" | "hr" | "hrs" | "hour" | "hours" => Some(3600.0),
                 "d" | "day" | "days" => Some(86_400.0),
                 _ => None,
             },
@@ -149,7 +166,11 @@ impl FromStr for BitRate {
             range_text: "from 1 bit/s to 10 Tbit/s",
         };
         let text = text.trim();
-        if text.ends_with("B/s") || text.ends_with("Bps") {
+        let before_slash = text.split_once('/').map(|(amount, _)| amount.trim_end());
+        if before_slash.is_some_and(|amount| amount.ends_with('B'))
+            || text.ends_with("Bps")
+            || text.contains("yte")
+        {
             return Err(format!(
                 "`{text}` may mean bytes or bits: write a rate in bits, like \"100Mbit/s\""
             ));
@@ -167,15 +188,15 @@ impl fmt::Display for BitRate {
 
 /// Declares a quantity that is one number and one spelling.
 macro_rules! quantity {
-    ($(#[$doc:meta])* $name:ident($number:ty), $spelling:expr) => {
+    ($(#[$doc:meta])* $name:ident, $spelling:expr) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
-        pub(crate) struct $name(pub $number);
+        pub(crate) struct $name(pub f64);
 
         impl FromStr for $name {
             type Err = String;
             fn from_str(text: &str) -> Result<Self, String> {
-                $spelling.parse(text).map(|value| Self(value as $number))
+                $spelling.parse(text).map(Self)
             }
         }
 
@@ -183,27 +204,44 @@ macro_rules! quantity {
     };
 }
 
-quantity!(
-    /// A size. A bare number counts bytes.
-    Bytes(u64),
-    Spelling {
-        noun: "a size",
-        example: "256kB",
-        factor: |unit| match unit {
-            "" | "byte" | "bytes" => Some(1.0),
-            "kib" => Some(1024.0),
-            "mib" => Some(1_048_576.0),
-            "gib" => Some(1_073_741_824.0),
-            _ => decimal_prefix(unit.strip_suffix('b')?),
-        },
-        range: (0.0, 1e12),
-        range_text: "from 0 to 1 TB",
+/// A size. A bare number counts bytes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub(crate) struct Bytes(pub u64);
+
+impl FromStr for Bytes {
+    type Err = String;
+    fn from_str(text: &str) -> Result<Self, String> {
+        const SPELLING: Spelling = Spelling {
+            noun: "a size",
+            example: "256kB",
+            factor: |unit| match unit {
+                "" | "byte" | "bytes" => Some(1.0),
+                "kib" => Some(1024.0),
+                "mib" => Some(1_048_576.0),
+                "gib" => Some(1_073_741_824.0),
+                _ => decimal_prefix(unit.strip_suffix('b')?),
+            },
+            range: (0.0, 1e12),
+            range_text: "from 0 to 1 TB",
+        };
+        let bytes = SPELLING.parse(text)?;
+        let counts_bytes = split_number(text.trim()).is_some_and(|(number, _)| number == bytes);
+        // 1.500 is fifteen hundred in much of the world.
+        if counts_bytes
+            && text.contains('.')
+            && (bytes.fract() != 0.0 || (1.0..1000.0).contains(&bytes))
+        {
+            return Err(format!(
+                "`{text}` has a point: write a whole number of bytes, with no thousands separator"
+            ));
+        }
+        Ok(Self(bytes.round() as u64))
     }
-);
+}
 
 quantity!(
     /// From 0 to 1. It is written in per cent, since a bare 0.5 could mean either.
-    Probability(f64),
+    Probability,
     Spelling {
         noun: "a probability",
         example: "0.1%",
@@ -215,7 +253,7 @@ quantity!(
 
 quantity!(
     /// A power in dBm.
-    Dbm(f64),
+    Dbm,
     Spelling {
         noun: "a power",
         example: "16dBm",
@@ -227,7 +265,7 @@ quantity!(
 
 quantity!(
     /// A ratio of powers in dB.
-    Decibels(f64),
+    Decibels,
     Spelling {
         noun: "a power ratio",
         example: "7dB",
@@ -239,7 +277,7 @@ quantity!(
 
 quantity!(
     /// A frequency or a bandwidth.
-    Hertz(f64),
+    Hertz,
     Spelling {
         noun: "a frequency",
         example: "20MHz",
@@ -251,7 +289,7 @@ quantity!(
 
 quantity!(
     /// A length. A bare number counts metres.
-    Metres(f64),
+    Metres,
     Spelling {
         noun: "a length",
         example: "50m",
@@ -268,7 +306,7 @@ quantity!(
 
 quantity!(
     /// Metres a second, which a bare number counts.
-    Speed(f64),
+    Speed,
     Spelling {
         noun: "a speed",
         example: "1.4m/s",
@@ -285,7 +323,7 @@ quantity!(
 
 quantity!(
     /// An angle. A bare number counts degrees.
-    Degrees(f64),
+    Degrees,
     Spelling {
         noun: "an angle",
         example: "120deg",
@@ -297,7 +335,7 @@ quantity!(
 
 quantity!(
     /// An antenna's gain over an isotropic one.
-    Dbi(f64),
+    Dbi,
     Spelling {
         noun: "a gain",
         example: "8dBi",
@@ -309,7 +347,7 @@ quantity!(
 
 quantity!(
     /// A power that a device draws or gains.
-    Watts(f64),
+    Watts,
     Spelling {
         noun: "a power",
         example: "820mW",
@@ -326,7 +364,7 @@ quantity!(
 
 quantity!(
     /// What a battery holds.
-    Joules(f64),
+    Joules,
     Spelling {
         noun: "an energy",
         example: "11Wh",
@@ -346,6 +384,7 @@ quantity!(
 
 deserialize_from_str!(Span);
 deserialize_from_str!(BitRate);
+deserialize_from_str!(Bytes);
 
 /// dB to a ratio, or dBm to mW. `libm` gives the same bits on every platform.
 pub(crate) fn from_decibels(decibels: f64) -> f64 {

@@ -94,11 +94,12 @@ impl Topology {
         self.lookup().route(node, to)
     }
 
-    /// Works out the tables that a node needs now, and not under the first packet.
+    /// Works out the tables that a node needs now, and not under the first packet. Where no
+    /// real host would notice the wait, a large network keeps only those that its packets need.
     pub(super) fn prepare_routes(&self, node: NodeId) {
         if self.segments.len() * self.nodes.len() <= FEW_ROUTES {
             self.routes(node);
-        } else if self.nodes[node].forwards {
+        } else if self.has_hosts && self.nodes[node].forwards {
             _ = [0, self.segments.len() - 1].map(|segment| self.route(node, segment.into()));
         }
     }

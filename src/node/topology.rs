@@ -30,6 +30,7 @@ pub(crate) struct Topology {
     /// Per segment, the interfaces of nodes that forward.
     pub(super) routers: Arena<SegmentId, Vec<InterfaceId>>,
     pub(super) routes: Tables,
+    pub(super) has_hosts: bool,
 }
 
 #[derive(Debug)]
@@ -122,6 +123,7 @@ impl Topology {
         let routes = Tables::new(nodes.len(), segments.len());
         let duties = nodes.ids().map(|_| Duties::default()).collect();
         Self {
+            has_hosts: nodes.values().any(|node| node.is_host),
             nodes,
             networks,
             interfaces,
@@ -165,6 +167,12 @@ impl Topology {
                 && self.network_of(other).segment == self.network_of(own).segment
                 && self.interfaces[other].addresses.is_some()
         })
+    }
+
+    /// The interfaces of other nodes that forward, on the segments of this one.
+    pub fn routers_beside(&self, node: NodeId) -> impl Iterator<Item = InterfaceId> {
+        let all = self.addressed(node).flat_map(|own| &self.routers[self.network_of(own).segment]);
+        all.copied().filter(move |&router| self.interfaces[router].node != node)
     }
 
     pub fn node_named(&self, name: &str) -> Option<NodeId> {

@@ -12,12 +12,13 @@ use crate::wire::{DropCause, FlowKey, Packet};
 
 /// On overflow the longest queue loses half its bytes, but at most this many packets (section 4.1).
 const LARGEST_DROP_BATCH: usize = 64;
-const UNUSED: u32 = u32::MAX;
+/// Zero, since the pages of a table of zeros take no memory until they are written.
+const UNUSED: u32 = 0;
 
 #[derive(Debug)]
 pub(super) struct Fair {
     settings: Band,
-    /// By hash: the place in `queues`, each of which is made when it is first needed.
+    /// By hash: one more than the place in `queues`. It and they are made when first needed.
     places: Vec<u32>,
     queues: Vec<Queue>,
     /// The places of the new queues, and of the old ones.
@@ -35,10 +36,9 @@ struct Queue {
 
 impl Fair {
     pub fn new(settings: Band) -> Self {
-        let places = vec![UNUSED; settings.flows as usize];
         Self {
             settings,
-            places,
+            places: Vec::new(),
             queues: Vec::new(),
             active: Default::default(),
             backlog: Backlog::default(),
@@ -46,16 +46,19 @@ impl Fair {
     }
 
     fn place_for(&mut self, packet: &Packet, now: Time) -> u32 {
+        if self.places.is_empty() {
+            self.places = vec![UNUSED; self.settings.flows as usize];
+        }
         let hash = match self.places.len() {
             1 => 0,
             count => FlowKey::of(packet).map_or(0, |key| key.hash() as usize % count),
         };
         if self.places[hash] == UNUSED {
-            self.places[hash] = self.queues.len() as u32;
+            self.places[hash] = self.queues.len() as u32 + 1;
             let manager = self.settings.manager.start(now);
             self.queues.push(Queue { fifo: Fifo::default(), manager, credit: 0, is_active: false });
         }
-        self.places[hash]
+        self.places[hash] - 1
     }
 
     pub fn enqueue(&mut self, packet: Packet, limit: Limit, scene: &mut Scene) {

@@ -166,6 +166,11 @@ fn read_bands(section: &mut Section<'_>) -> Result<[u8; 64], Problem> {
     if bands.len() >= MOST_BANDS {
         return Err(section.problem("bands", format!("list fewer than {MOST_BANDS} bands")));
     }
+    let band_count =
+        |dscp: u8| bands.iter().filter(|band| band.iter().any(|own| own.0 == dscp)).count();
+    if let Some(dscp) = (0..64).find(|&dscp| band_count(dscp) > 1) {
+        return Err(section.problem("bands", format!("the code point {dscp} is in two bands")));
+    }
     let rest = bands.iter().position(Vec::is_empty).unwrap_or(bands.len());
     let band_of = |dscp: usize| {
         bands.iter().position(|band| band.iter().any(|listed| usize::from(listed.0) == dscp))

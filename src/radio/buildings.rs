@@ -87,6 +87,13 @@ impl Building {
         }
         let is_doubled = section.has("walls") && keys.outer_wall_loss.is_some();
         require(!is_doubled, &section, "outer_wall_loss", "stands in place of `walls`")?;
+        let has_walls = keys.inner_wall_loss.is_none() || section.has("rooms");
+        require(
+            has_walls,
+            &section,
+            "inner_wall_loss",
+            "needs `rooms`, between which the walls are",
+        )?;
         // COST 231's penetration losses.
         let of_material = Decibels([4.0, 7.0, 12.0, 15.0][keys.walls as usize]);
         Ok(Self {

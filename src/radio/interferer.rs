@@ -48,6 +48,8 @@ impl Interferer {
         require(period >= SHORTEST_PERIOD, section, "period", "is at least 100 us")?;
         let is_in_order = keys.stop.is_none_or(|stop| stop > keys.start);
         require(is_in_order, section, "stop", "must be after `start`")?;
+        let has_bursts = keys.period.is_none() || keys.duty_cycle.is_some();
+        require(has_bursts, section, "period", "needs a `duty_cycle`")?;
         let duty = keys.duty_cycle.map_or(1.0, |share| share.0);
         Ok(Self {
             node,

@@ -7,9 +7,8 @@ use rstar::{AABB, RTree};
 
 use super::chance::name_key;
 use super::keys::parse;
-use super::movement::{Group, Movement};
+use super::movement::{Group, Library, Movement};
 use super::{Building, Interferer, Position, placement};
-use crate::engine::files::Files;
 use crate::engine::settings::{Entry, Problem, Section, Value};
 use crate::engine::{Arena, NodeId, Random};
 
@@ -67,7 +66,7 @@ impl Layout {
         &mut self,
         entry: &Entry,
         members: &[NodeId],
-        files: &Files,
+        library: &mut Library<'_>,
     ) -> Result<(), Problem> {
         let position: Option<Position> = entry.value.get("position").map(parse).transpose()?;
         let mut starts = vec![position; members.len()];
@@ -88,7 +87,7 @@ impl Layout {
             return Ok(());
         };
         let warnings = &mut self.warnings;
-        let mut group = Group { name: &entry.key, starts: &starts, files, warnings };
+        let mut group = Group { name: &entry.key, starts: &starts, library, warnings };
         for (&member, movement) in members.iter().zip(Movement::read(value, &mut group)?) {
             self.bodies[member].movement = Some(movement);
         }
@@ -100,9 +99,9 @@ impl Layout {
         &mut self,
         name: &str,
         movement: &Value,
-        files: &Files,
+        library: &mut Library<'_>,
     ) -> Result<NodeId, Problem> {
-        let mut group = Group { name, starts: &[None], files, warnings: &mut self.warnings };
+        let mut group = Group { name, starts: &[None], library, warnings: &mut self.warnings };
         let movement = Movement::read(movement, &mut group)?.pop();
         let body = Body::standing(format!("the centre of {name}"), Position::ORIGIN);
         Ok(self.bodies.push(Body { movement, ..body }))

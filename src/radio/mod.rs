@@ -22,6 +22,7 @@ pub(crate) use antenna::Antenna;
 pub(crate) use buildings::Building;
 pub(crate) use interferer::Interferer;
 pub(crate) use layout::{Body, Layout};
+pub(crate) use movement::Library;
 pub(crate) use neighbourhood::Neighbourhood;
 pub(crate) use position::{Area, Position};
 pub(crate) use propagation::{Propagation, propagation_delay};

@@ -89,8 +89,14 @@ fn origin_of(interface: &InterfaceDraft, key: &str) -> Origin {
     interface.settings.get(key).unwrap_or(&interface.settings).origin
 }
 
-fn overlap(a: IpNet, b: IpNet) -> bool {
-    a.contains(&b) || b.contains(&a)
+/// Subnets that do not overlap, by their first addresses, each with its network's name.
+struct Taken<'a>(BTreeMap<IpAddr, (IpNet, &'a str)>);
+
+impl Taken<'_> {
+    fn overlapping(&self, subnet: IpNet) -> Option<(IpNet, &str)> {
+        let (_, &(other, name)) = self.0.range(..=subnet.broadcast()).next_back()?;
+        (other.contains(&subnet) || subnet.contains(&other)).then_some((other, name))
+    }
 }
 
 impl Family<'_> {
@@ -167,9 +173,9 @@ impl Family<'_> {
             };
             return Err(Problem::new(format!("the address {address} {objection}")).at(origin));
         }
-        let mut assigned = Vec::new();
+        let (mut assigned, mut spare) = (Vec::new(), usable.clone().rev());
         for (place, &(interface, given)) in self.members.iter().enumerate() {
-            let mut candidates = usable.clone().nth(place).into_iter().chain(usable.clone().rev());
+            let mut candidates = usable.clone().nth(place).into_iter().chain(&mut spare);
             let address = match given {
                 Some((given, _)) => given.address,
                 None => match candidates.find(|&candidate| taken.insert(candidate)) {
@@ -194,11 +200,11 @@ impl Family<'_> {
 fn subnets(families: &[Family<'_>]) -> Result<Vec<(IpNet, Origin)>, Problem> {
     let reserved = RESERVED.map(|subnet| subnet.parse::<IpNet>().expect("these are subnets"));
     let chosen = families.iter().map(Family::chosen_subnet).collect::<Result<Vec<_>, _>>()?;
-    let mut taken: Vec<(IpNet, &str)> = reserved.map(|subnet| (subnet, "")).to_vec();
+    let mut taken = Taken(reserved.map(|subnet| (subnet.network(), (subnet, ""))).into());
     for (family, (subnet, origin)) in
         families.iter().zip(&chosen).filter_map(|(family, chosen)| Some((family, (*chosen)?)))
     {
-        let message = match taken.iter().find(|(other, _)| overlap(*other, subnet)) {
+        let message = match taken.overlapping(subnet) {
             Some((other, "")) => {
                 format!("the subnet {subnet} overlaps the reserved addresses {other}")
             }
@@ -206,7 +212,7 @@ fn subnets(families: &[Family<'_>]) -> Result<Vec<(IpNet, Origin)>, Problem> {
                 format!("the subnet {subnet} overlaps that of `{name}`, {other}")
             }
             None => {
-                taken.push((subnet, &family.networks[0].1.name));
+                taken.0.insert(subnet.network(), (subnet, &family.networks[0].1.name));
                 continue;
             }
         };
@@ -214,7 +220,7 @@ fn subnets(families: &[Family<'_>]) -> Result<Vec<(IpNet, Origin)>, Problem> {
     }
     let or_default = |(family, chosen): (&Family<'_>, Option<(IpNet, Origin)>)| {
         let origin = family.networks[0].1.origin;
-        let is_free = |subnet: &IpNet| !taken.iter().any(|(other, _)| overlap(*other, *subnet));
+        let is_free = |subnet: &IpNet| taken.overlapping(*subnet).is_none();
         chosen
             .or_else(|| Some((family.default_subnets().into_iter().find(is_free)?, origin)))
             .ok_or_else(|| {

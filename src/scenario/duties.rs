@@ -1,5 +1,6 @@
 //! The keys that give a node more to do: routes of its own, NAT, DHCP and router advertisements.
 
+use std::collections::BTreeSet;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddrV4};
 
 use ipnet::IpNet;
@@ -232,6 +233,11 @@ impl Reader<'_> {
                 format!("{group} is not a group that routers forward, like 239.1.1.1 or ff05::1"),
             ));
         }
+        if source.is_some_and(|source| source.is_ipv6() != group.is_ipv6()) {
+            return Err(
+                section.problem("source", "`source` and `group` are both IPv4, or both IPv6")
+            );
+        }
         let interface = |key, name: &str| {
             self.own_interface(name).map_err(|problem| problem.at(section.origin_of(key)))
         };
@@ -288,12 +294,10 @@ impl Reader<'_> {
         let ServiceKeys { nat, dhcp, slaac } = section.read()?;
         let forwards =
             each(settings, "port_forwards", |keys, section| self.port_forward(&keys, section))?;
-        let is_repeated = |(place, one): (usize, &PortForward)| {
-            forwards[..place].iter().any(|other| {
-                other.protocol == one.protocol
-                    && (other.port == one.port || other.inside == one.inside)
-            })
-        };
+        let (mut ports, mut targets) = (BTreeSet::new(), BTreeSet::new());
+        let are_distinct = forwards.iter().all(|one| {
+            ports.insert((one.protocol, one.port)) && targets.insert((one.protocol, one.inside))
+        });
         let has_64_bits = self.topology.interfaces[interface]
             .addresses
             .and_then(|both| both.v6)
@@ -310,11 +314,7 @@ impl Reader<'_> {
                 "port_forwards",
                 "a port forward needs `nat = true` on this interface",
             ),
-            (
-                forwards.iter().enumerate().any(is_repeated),
-                "port_forwards",
-                "two of these have the same port, or the same target",
-            ),
+            (!are_distinct, "port_forwards", "two of these have the same port, or the same target"),
             (slaac && !has_64_bits, "slaac", "SLAAC needs an IPv6 subnet of 64 bits"),
         ];
         if let Some((_, key, message)) = objections.into_iter().find(|(holds, ..)| *holds) {

@@ -6,7 +6,7 @@ use super::{Plan, layout};
 use crate::engine::units::BitRate;
 use crate::engine::{InterfaceId, NodeId};
 use crate::media::{Prospect, RadioLink};
-use crate::node::{Addresses, Route, RoutingMode};
+use crate::node::Addresses;
 use crate::radio::Space;
 use crate::wire::ip::Protocols;
 
@@ -96,10 +96,7 @@ pub(crate) fn explain(plan: &Plan) -> String {
     });
     table(["Network", "Type", "Subnets", "Settings"], networks)
         + &table(["Node", "Network", "Device", "MAC", "Addresses"], interfaces)
-        + &table(
-            ["Route from", "To", "Via"],
-            topology.nodes.ids().flat_map(|node| routes(plan, node)),
-        )
+        + &table(["Route from", "To", "Via"], super::routes_shown::rows(topology))
         + &table(
             ["Node", "Also does"],
             topology.nodes.iter().flat_map(|(id, node)| {
@@ -142,49 +139,6 @@ fn services(plan: &Plan, node: NodeId) -> Vec<String> {
         format!("{} from {} to {}", route.group, name(&route.from), to.join(", "))
     }));
     lines
-}
-
-fn routes(plan: &Plan, node: NodeId) -> Vec<[String; 3]> {
-    let (name, duties) = (&plan.topology.nodes[node].name, &plan.topology.duties[node]);
-    let given = duties.routes.iter().map(|route| {
-        [name.clone(), route.subnet.to_string(), format!("{} (static)", route.gateway)]
-    });
-    let others = match duties.routing {
-        RoutingMode::Shortest => shortest_routes(plan, node),
-        RoutingMode::Rip => vec![[name.clone(), "other networks".to_owned(), "RIP".to_owned()]],
-        RoutingMode::Static => Vec::new(),
-    };
-    given.chain(others).collect()
-}
-
-/// One row per gateway, with the networks behind it.
-fn shortest_routes(plan: &Plan, node: NodeId) -> Vec<[String; 3]> {
-    const MOST_NAMED: usize = 6;
-    let topology = &plan.topology;
-    let mut behind = std::collections::BTreeMap::<_, Vec<&str>>::new();
-    for network in topology.networks.values() {
-        match topology.route(node, network.segment) {
-            Some(Route { gateway: None, .. }) => {}
-            route => {
-                behind.entry(route.and_then(|route| route.gateway)).or_default().push(&network.name)
-            }
-        }
-    }
-    let rows = behind.into_iter().map(|(gateway, names)| {
-        let mut to = names[..names.len().min(MOST_NAMED)].join(", ");
-        if names.len() > MOST_NAMED {
-            to += &format!(" and {} more", names.len() - MOST_NAMED);
-        }
-        let via = gateway.and_then(|gateway| {
-            Some(format!(
-                "{} ({})",
-                topology.node_of(gateway).name,
-                topology.address_of(gateway, false)?
-            ))
-        });
-        [topology.nodes[node].name.clone(), to, via.unwrap_or("unreachable".to_owned())]
-    });
-    rows.collect()
 }
 
 fn radio_links(plan: &Plan) -> impl Iterator<Item = (String, String, RadioLink)> {

@@ -1,6 +1,6 @@
 //! A node's `join` and `bridge`: its interfaces, and the keys that any of them takes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::rc::Rc;
 
@@ -149,11 +149,11 @@ pub(super) fn read_joins(
     host_keys: HostKeys,
     folder: &Path,
 ) -> Result<Vec<Join>, Problem> {
-    let mut joins: Vec<Join> = Vec::new();
+    let (mut joins, mut joined) = (Vec::new(), BTreeSet::new());
     for Entry { key, key_origin, value } in join.map(join_entries).transpose()?.unwrap_or_default()
     {
         let network = network_named(&key, networks).map_err(|problem| problem.at(key_origin))?;
-        if joins.iter().any(|join| join.network == network) {
+        if !joined.insert(network) {
             return Err(Problem::new(format!("this node joins `{key}` twice")).at(key_origin));
         }
         let mut section = Section::new(&value)?;

@@ -1,12 +1,14 @@
 //! Puts the scenario in space: `[buildings]`, `[interferers]`, and where nodes are and go.
 
+use std::collections::BTreeSet;
+
 use super::Plan;
 use super::nodes::Nodes;
 use super::plan::check_name;
 use crate::engine::files::Files;
 use crate::engine::settings::{Entry, Problem, Section, Value};
 use crate::engine::{NodeId, Time};
-use crate::radio::{Body, Building, Interferer, Layout, Position, Space};
+use crate::radio::{Body, Building, Interferer, Layout, Library, Position, Rig, Space};
 
 const MOST_BUILDINGS: usize = 2000;
 const MOST_INTERFERERS: usize = 1000;
@@ -57,16 +59,21 @@ pub(super) fn read(
         section.finish()?;
         groups.push((entry, vec![node]));
     }
+    let mut library = Library::new(files);
     for (entry, members) in &groups {
-        layout.locate(entry, members, files)?;
+        layout.locate(entry, members, &mut library)?;
     }
+    let following = groups.iter().filter(|(entry, _)| entry.value.get("follow").is_some());
+    let followers: BTreeSet<NodeId> = following.flat_map(|(_, members)| members).copied().collect();
     for (entry, members) in &groups {
         let Some(value) = entry.value.get("follow") else {
             continue;
         };
         let leader = match value.as_text() {
-            None => layout.add_reference_point(&entry.key, value, files)?,
-            Some(name) => leader_named(name, nodes, &groups).map_err(|it| it.at(value.origin))?,
+            None => layout.add_reference_point(&entry.key, value, &mut library)?,
+            Some(name) => {
+                leader_named(name, nodes, &followers).map_err(|it| it.at(value.origin))?
+            }
         };
         members.iter().for_each(|&member| layout.bodies[member].leader = Some(leader));
     }
@@ -76,15 +83,12 @@ pub(super) fn read(
 fn leader_named(
     name: &str,
     nodes: &Nodes,
-    groups: &[(&Entry, Vec<NodeId>)],
+    followers: &BTreeSet<NodeId>,
 ) -> Result<NodeId, Problem> {
     let &[leader] = nodes.named(name)? else {
         return Err(Problem::new(format!("`{name}` is a group: name the one member to follow")));
     };
-    let follows = |(entry, members): &(&Entry, Vec<NodeId>)| {
-        entry.value.get("follow").is_some() && members.contains(&leader)
-    };
-    match groups.iter().any(follows) {
+    match followers.contains(&leader) {
         true => Err(Problem::new(format!("`{name}` has `follow` itself, and so cannot lead"))),
         false => Ok(leader),
     }
@@ -93,10 +97,19 @@ fn leader_named(
 /// What the models name must be there.
 pub(super) fn check(plan: &Plan) -> Result<(), Problem> {
     let of_interferers = plan.layout.interferers.iter().map(|interferer| &interferer.rig);
-    let mut rigs: Vec<_> =
-        plan.models.values().flat_map(|model| model.rigs()).chain(of_interferers).collect();
+    check_rigs(
+        plan.models.values().flat_map(|model| model.rigs()).chain(of_interferers),
+        &plan.layout,
+    )
+}
+
+pub(super) fn check_rigs<'a>(
+    rigs: impl Iterator<Item = &'a Rig>,
+    layout: &Layout,
+) -> Result<(), Problem> {
+    let mut rigs: Vec<_> = rigs.collect();
     rigs.dedup_by(|one, other| one.propagation.is(&other.propagation));
-    rigs.iter().try_for_each(|rig| rig.propagation.check(&plan.layout))
+    rigs.iter().try_for_each(|rig| rig.propagation.check(layout))
 }
 
 pub(super) fn warnings(plan: &Plan) -> Vec<String> {

@@ -14,9 +14,11 @@ mod networks;
 mod nodes;
 mod overrides;
 mod plan;
+mod routes_shown;
 mod schema;
 mod segments;
 mod source;
+mod syntax;
 #[cfg(test)]
 mod tests;
 mod traffic;

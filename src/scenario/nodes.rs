@@ -7,6 +7,7 @@ use std::rc::Rc;
 use serde::Deserialize;
 
 use super::attachments::{Attachment, Home, Named, is_link};
+use super::duties::NODE_KEYS;
 use super::joins::{Carrier, HostKeys, InterfaceKeys, Join, mark_bridged, read_joins};
 use super::networks::NetworkDraft;
 use super::plan::{DevicePlan, check_name};
@@ -17,6 +18,10 @@ use crate::radio::Layout;
 /// Nodes, and interfaces.
 const LIMITS: [usize; 2] = [10_000, 50_000];
 const LIMITS_WITH_FLOW_LEVEL: [usize; 2] = [250_000, 300_000];
+/// Each member of a group reads its own copy of the keys, and each interface its network's.
+const MOST_REPEATED_VALUES: usize = 20_000_000;
+/// A network's keys that are read once for all its interfaces.
+const SHARED_KEYS: [&str; 2] = ["propagation", "calibration"];
 const DEFAULT_COALESCE: Span = Span::micros(50);
 
 pub(super) struct Nodes {
@@ -28,6 +33,9 @@ pub(super) struct Nodes {
     /// The names of attachments, each with what it must be unique within.
     taken: BTreeSet<(Option<Home>, String, Option<NetworkId>)>,
     limits: [usize; 2],
+    /// How many values each interface takes from its network.
+    inherited_values: Arena<NetworkId, usize>,
+    repeated_values: usize,
 }
 
 pub(super) struct NodeDraft {
@@ -82,7 +90,7 @@ impl<'a> Described<'a> {
         let (home, keys) = (Home::read(&mut section, folder)?, section.read()?);
         let host_keys = section.read::<HostKeys>()?.or(host_defaults);
         let [join, bridge] = ["join", "bridge"].map(|key| section.value(key));
-        super::duties::NODE_KEYS.into_iter().for_each(|key| _ = section.value(key));
+        NODE_KEYS.into_iter().for_each(|key| _ = section.value(key));
         Layout::claim_keys(&mut section);
         section.finish()?;
         let joins = read_joins(join, networks, home.is_some(), host_keys, folder)?;
@@ -139,6 +147,10 @@ impl<'a> Described<'a> {
     }
 }
 
+fn size_of_keys(table: &Value, keys: &[&str]) -> usize {
+    keys.iter().filter_map(|key| table.get(key)).map(Value::size).sum()
+}
+
 impl Nodes {
     /// Paths are relative to `folder`.
     pub fn read(
@@ -162,6 +174,11 @@ impl Nodes {
             members: networks.ids().map(|_| Vec::new()).collect(),
             by_name: BTreeMap::new(),
             taken: BTreeSet::new(),
+            inherited_values: networks
+                .values()
+                .map(|entry| entry.value.size() - size_of_keys(&entry.value, &SHARED_KEYS))
+                .collect(),
+            repeated_values: 0,
         };
         let network_ids = networks.iter().map(|(id, entry)| (entry.key.as_str(), id)).collect();
         let entries =
@@ -212,6 +229,18 @@ impl Nodes {
         {
             let message = format!(
                 "a scenario has at most {most_nodes} nodes and {most_interfaces} interfaces"
+            );
+            let [nodes, interfaces] = LIMITS_WITH_FLOW_LEVEL;
+            let help = format!("with a flow-level network it may have {nodes} and {interfaces}");
+            let help = (self.limits == LIMITS).then_some(help);
+            return Err(help.into_iter().fold(section.problem("count", message), Problem::help));
+        }
+        let of_join = |join: &Join| join.settings.size() + self.inherited_values[join.network];
+        let values = joins.iter().map(of_join).sum::<usize>();
+        self.repeated_values += count * (values + size_of_keys(&entry.value, &NODE_KEYS));
+        if self.repeated_values > MOST_REPEATED_VALUES {
+            let message = format!(
+                "a scenario has at most {MOST_REPEATED_VALUES} values, counted for each node or interface that they apply to"
             );
             return Err(section.problem("count", message));
         }
@@ -310,8 +339,13 @@ impl Nodes {
     }
 
     /// The node with this name, or the members of the group.
+    pub fn group(&self, name: &str) -> Option<&[NodeId]> {
+        self.by_name.get(&name.to_ascii_lowercase()).map(Vec::as_slice)
+    }
+
+    /// The same, where there must be one.
     pub fn named(&self, name: &str) -> Result<&[NodeId], Problem> {
-        self.by_name.get(&name.to_ascii_lowercase()).map(Vec::as_slice).ok_or_else(|| {
+        self.group(name).ok_or_else(|| {
             let names: Vec<&str> = self.by_name.keys().map(String::as_str).collect();
             Problem::new(format!("there is no node called `{name}`")).help(suggest(name, &names))
         })

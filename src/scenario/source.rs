@@ -8,6 +8,7 @@ use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::syntax::{self, Mistake};
 use super::{Bundle, overrides};
 use crate::engine::files::{Contents, Files, read_text};
 use crate::engine::settings::{Data, Entry, Origin, Problem, Value};
@@ -121,10 +122,14 @@ impl Sources {
     /// The file's settings with the overrides applied.
     pub fn tree(&self) -> Result<Value, Problem> {
         let place = Place { source: self.first, offset: 0 };
-        let table = DeTable::parse(&self.texts[0]).map_err(|error| {
-            let problem = Problem::new(error.message());
-            problem.at(place.origin(error.span().unwrap_or_default()))
-        })?;
+        let text = &self.texts[0];
+        // A recording or a program may hand over a text that was never a file.
+        if text.len() as u64 > LARGEST_FILE_MIB << 20 {
+            return Err(Problem::new(format!("a scenario has at most {LARGEST_FILE_MIB} MiB")));
+        }
+        syntax::check_nesting(text).map_err(|mistake| place.problem(mistake))?;
+        let table =
+            DeTable::parse(text).map_err(|error| place.problem(syntax::diagnose(text, &error)))?;
         let mut tree = Value { data: place.table(table.get_ref())?, origin: place.origin(0..0) };
         for Entry { key, key_origin, value } in self.overrides()? {
             overrides::apply(&mut tree, &key, key_origin, value)?;
@@ -184,8 +189,15 @@ impl Place {
         Origin { source: self.source, start: self.offset + span.start, end: self.offset + span.end }
     }
 
+    fn problem(self, (problem, span): Mistake) -> Problem {
+        problem.at(self.origin(span))
+    }
+
     /// TOML if it is that, and otherwise a string that needs no quotes.
     fn loose_value(self, text: &str) -> Result<Value, Problem> {
+        if text.contains(['[', '{']) {
+            syntax::check_nesting(text).map_err(|mistake| self.problem(mistake))?;
+        }
         match DeValue::parse(text) {
             Ok(value) => self.value(&value),
             Err(error) if text.starts_with(['[', '{', '"']) => {
@@ -216,6 +228,12 @@ impl Place {
                 ));
             }
             DeValue::Array(items) => {
+                let spans =
+                    items.iter().map(|item| item.get_ref().is_integer().then(|| item.span()));
+                syntax::check_commas(
+                    &spans.take(5).collect::<Option<Vec<_>>>().unwrap_or_default(),
+                )
+                .map_err(|problem| problem.at(origin))?;
                 Data::List(items.iter().map(|item| self.value(item)).collect::<Result<_, _>>()?)
             }
             DeValue::Table(table) => self.table(table)?,

@@ -258,10 +258,13 @@ pub(crate) fn first_limit(
 ) -> Option<(usize, BitRate)> {
     flow.path.iter().enumerate().find_map(|(place, &interface)| {
         let interface = &topology.interfaces[interface];
-        let model = &models[interface.network];
-        let shaped = model.queue(interface.member).shaper().map(|(bucket, _)| bucket.rate);
-        Some((place, shaped.into_iter().chain(model.capacity(interface.member)).min()?))
+        Some((place, limit_at(models[interface.network].as_ref(), interface.member)?))
     })
+}
+
+pub(super) fn limit_at(model: &dyn NetworkModel, member: usize) -> Option<BitRate> {
+    let shaped = model.queue(member).shaper().map(|(bucket, _)| bucket.rate);
+    shaped.into_iter().chain(model.capacity(member)).min()
 }
 
 pub(super) fn check_limited(

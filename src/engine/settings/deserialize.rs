@@ -25,6 +25,17 @@ fn visit_entries<'a, 'de, V: Visitor<'de>>(
     visitor.visit_map(MapDeserializer::new(pairs))
 }
 
+/// A reader of a fixed number of items would leave the others unread.
+fn visit_items<'de, V: Visitor<'de>>(items: &[Value], visitor: V) -> Result<V::Value, Problem> {
+    let mut rest = items.iter();
+    let read = visitor.visit_seq(SeqDeserializer::new(&mut rest))?;
+    let surplus = |item: &Value| {
+        Problem::new(format!("expected {} items, found {}", items.len() - rest.len(), items.len()))
+            .at(item.origin)
+    };
+    rest.as_slice().first().map(surplus).map_or(Ok(read), Err)
+}
+
 impl<'de> Deserializer<'de> for &Value {
     type Error = Problem;
 
@@ -42,7 +53,7 @@ impl<'de> Deserializer<'de> for &Value {
             Data::Float(number) if number.is_finite() => visitor.visit_f64(*number),
             Data::Float(_) => Err(Problem::new("expected a finite number")),
             Data::Text(text) => visitor.visit_str(text),
-            Data::List(items) => visitor.visit_seq(SeqDeserializer::new(items.iter())),
+            Data::List(items) => visit_items(items, visitor),
             Data::Table(entries) => visit_entries(entries.iter(), visitor),
         };
         result.map_err(|problem| problem.at(self.origin))
@@ -134,7 +145,9 @@ impl<T: std::str::FromStr<Err: fmt::Display>> Visitor<'_> for FromText<T> {
     }
 
     fn visit_f64<E: de::Error>(self, number: f64) -> Result<T, E> {
-        self.visit_str(&number.to_string())
+        // 1.000 may be meant as a thousand, so it keeps its point for those that count to refuse.
+        let is_doubtful = number.fract() == 0.0 && (1.0..1000.0).contains(&number);
+        self.visit_str(&format!("{number}{}", if is_doubtful { ".0" } else { "" }))
     }
 }
 

@@ -48,6 +48,13 @@ impl de::Error for Problem {
     }
 
     fn invalid_type(found: de::Unexpected<'_>, expected: &dyn de::Expected) -> Self {
+        let is_quoted_needlessly = match (found, expected.to_string().as_str()) {
+            (de::Unexpected::Str(text), "a boolean") => text.parse::<bool>().is_ok(),
+            (de::Unexpected::Str(text), "u8" | "u16" | "u32" | "u64" | "usize" | "f64") => {
+                text.parse::<f64>().is_ok()
+            }
+            _ => false,
+        };
         let found = match found {
             de::Unexpected::Seq => "a list".to_owned(),
             de::Unexpected::Map => "a table".to_owned(),
@@ -63,7 +70,8 @@ impl de::Error for Problem {
             "a sequence" => "a list".to_owned(),
             other => other.to_owned(),
         };
-        Self::new(format!("expected {expected}, found {found}"))
+        let help = is_quoted_needlessly.then(|| "leave out the quotes".to_owned());
+        Self { help, ..Self::new(format!("expected {expected}, found {found}")) }
     }
 
     fn invalid_value(found: de::Unexpected<'_>, expected: &dyn de::Expected) -> Self {
@@ -77,7 +85,7 @@ impl de::Error for Problem {
 
 /// A name without its letter case and separators: `Log_Distance` is `log-distance`.
 fn plain(name: &str) -> String {
-    let letters = name.chars().filter(|letter| !"-_. ".contains(*letter));
+    let letters = name.chars().filter(|letter| !"-_.".contains(*letter) && !letter.is_whitespace());
     letters.flat_map(char::to_lowercase).collect()
 }
 
@@ -111,6 +119,7 @@ pub(crate) fn choose(text: &str, choices: &[&str], noun: &str) -> Result<usize, 
     let wanted = plain(text);
     let index = choices.iter().position(|choice| plain(choice) == wanted);
     index.ok_or_else(|| {
-        Problem::new(format!("unknown {noun} `{text}`")).help(suggest(text, choices))
+        let remark = if text.is_ascii() { "" } else { ", which has characters that are not ASCII" };
+        Problem::new(format!("unknown {noun} `{text}`{remark}")).help(suggest(text, choices))
     })
 }

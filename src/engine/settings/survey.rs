@@ -6,8 +6,8 @@ use std::collections::BTreeSet;
 
 use super::{Origin, Problem};
 
-/// The origin of the value to watch. No text has this number.
-pub(crate) const WATCHED: Origin = Origin { source: usize::MAX, start: 0, end: 0 };
+/// The origin of the value to watch. No text has this number, and nor has [`Origin::NOWHERE`].
+pub(crate) const WATCHED: Origin = Origin { source: Origin::NOWHERE.source - 1, start: 0, end: 0 };
 /// A text that is no reader's choice, by which [`super::choose`] knows the watched value.
 pub(crate) const WATCHED_TEXT: &str = "\u{1}";
 

@@ -49,6 +49,17 @@ impl Value {
         }
     }
 
+    /// How many values it holds, with itself. A long text counts as several.
+    pub fn size(&self) -> usize {
+        const BYTES_PER_VALUE: usize = 64;
+        1 + match &self.data {
+            Data::Text(text) => text.len() / BYTES_PER_VALUE,
+            Data::List(items) => items.iter().map(Self::size).sum(),
+            Data::Table(entries) => entries.iter().map(|entry| entry.value.size()).sum(),
+            _ => 0,
+        }
+    }
+
     pub fn remove(&mut self, key: &str) {
         if let Data::Table(entries) = &mut self.data {
             entries.retain(|entry| entry.key != key);

@@ -8,9 +8,11 @@ use crate::engine::units::{BitRate, Probability};
 use crate::engine::{Span, Time};
 
 const HEADER_HELP: &str = "begin with a row such as `time_s,rate_mbps,delay_ms,loss_percent`";
+const MOST_LINES: usize = 5_000_000;
+const LONGEST_LINE: usize = 65_536;
 
 /// What a packet meets.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Conditions {
     /// `None`: unlimited.
     pub rate: Option<BitRate>,
@@ -87,6 +89,48 @@ fn spell(cell: &str, unit: &str) -> Result<String, String> {
     Ok(digits.replace(',', ".") + if has_unit { "" } else { unit })
 }
 
+/// Beside decimal commas, the point in `1.200` may separate thousands.
+#[derive(Default)]
+struct Marks {
+    has_comma: bool,
+    /// The first such cell, with its line.
+    doubtful_point: Option<(usize, String)>,
+}
+
+impl Marks {
+    fn note(&mut self, line: usize, cell: &str) -> Result<(), Flaw> {
+        self.has_comma |= cell.contains(',');
+        let is_doubtful = |(whole, rest): (&str, &str)| {
+            let decimals = rest.chars().take_while(char::is_ascii_digit).count();
+            decimals == 3 && (1..=3).contains(&whole.len()) && !whole.starts_with('0')
+        };
+        if self.doubtful_point.is_none() && cell.split_once('.').is_some_and(is_doubtful) {
+            self.doubtful_point = Some((line, cell.to_owned()));
+        }
+        match &self.doubtful_point {
+            Some((line, cell)) if self.has_comma => Err(Flaw::at(
+                *line,
+                format!(
+                    "`{cell}` may have a thousands separator, since other cells have a decimal comma: write it with none"
+                ),
+            )),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Before anything is kept of it.
+fn check_size(text: &str) -> Result<(), Flaw> {
+    for (line, number) in text.lines().zip(1..) {
+        if number > MOST_LINES {
+            return Err(Flaw::at(number, format!("a schedule has at most {MOST_LINES} lines")));
+        } else if line.len() > LONGEST_LINE {
+            return Err(Flaw::at(number, format!("a line has at most {LONGEST_LINE} bytes")));
+        }
+    }
+    Ok(())
+}
+
 impl Conditions {
     pub fn under(self, row: &Row) -> Self {
         Self {
@@ -140,6 +184,7 @@ impl Schedule {
     pub fn parse(text: &str) -> Result<Self, Flaw> {
         /// A title may stand above the header.
         const MOST_ROWS_BEFORE_HEADER: usize = 10;
+        check_size(text)?;
         let is_header = |record: &csv::StringRecord| {
             let quantities: Vec<Quantity> =
                 record.iter().filter_map(|cell| Some(column(cell)?.0)).collect();
@@ -174,20 +219,22 @@ impl Schedule {
             columns.push(found);
         }
 
-        let mut rows: Vec<Row> = Vec::new();
+        let (mut rows, mut marks) = (Vec::<Row>::new(), Marks::default());
         for (line, record) in records {
             // An empty cell keeps the value above it.
             let mut row =
                 Row { time: Span::nanos(u64::MAX), ..rows.last().copied().unwrap_or_default() };
             for (place, cell) in record.iter().enumerate().filter(|(_, cell)| !cell.is_empty()) {
                 match columns.get(place) {
-                    Some(Some((quantity, unit))) => spell(cell, unit)
-                        .and_then(|text| row.take(*quantity, &text))
-                        .map_err(|message| {
+                    Some(Some((quantity, unit))) => {
+                        marks.note(line, cell)?;
+                        let text = spell(cell, unit).map_err(|message| Flaw::at(line, message))?;
+                        row.take(*quantity, &text).map_err(|message| {
                             Flaw::at(line, message).help(
                                 "a unit stands in the cell, or in the header, as in `delay_ms`",
                             )
-                        })?,
+                        })?;
+                    }
                     Some(None) => {}
                     None => {
                         let help = "with decimal commas, separate the cells by semicolons";

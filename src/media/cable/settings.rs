@@ -121,6 +121,17 @@ pub(in super::super) fn read_mtu(network: &mut Section<'_>) -> Result<usize, Pro
     }
 }
 
+/// What tells the files that one cable follows from those of another.
+type Followed = (Option<*const Trace>, Option<*const Schedule>, bool);
+
+fn files_of(
+    trace: &Option<Arc<Trace>>,
+    schedule: &Option<Arc<Schedule>>,
+    repeats: bool,
+) -> Followed {
+    (trace.as_ref().map(Arc::as_ptr), schedule.as_ref().map(Arc::as_ptr), repeats)
+}
+
 impl CableSettings {
     /// For each member, the keys of its own interface over the network's.
     pub fn read_all(
@@ -130,16 +141,22 @@ impl CableSettings {
     ) -> Result<Vec<Self>, Problem> {
         let count = members.len();
         // On its own first, so that a mistake is found even if every member overrides it.
-        Self::read(network, None, (0, count), files)?;
+        let shared = Self::read(network, None, (0, count), files, None)?;
         network.finish()?;
-        let mut all = Vec::new();
+        let mut all: Vec<Self> = Vec::new();
         for (place, member) in members.iter_mut().enumerate() {
             if member.has("mtu") {
                 return Err(
                     member.problem("mtu", "`mtu` is the same for a whole network: set it there")
                 );
             }
-            all.push(Self::read(member, Some(network), (place, count), files)?);
+            all.push(Self::read(
+                member,
+                Some(network),
+                (place, count),
+                files,
+                all.last().or(Some(&shared)),
+            )?);
         }
         let is_scheduled = all.iter().any(|settings| settings.schedule.is_some());
         match members
@@ -155,11 +172,13 @@ impl CableSettings {
         }
     }
 
+    /// A long schedule is not gone through again where that would give the same as for `alike`.
     fn read(
         section: &mut Section<'_>,
         network: Option<&Section<'_>>,
         (place, count): (usize, usize),
         files: &Files,
+        alike: Option<&Self>,
     ) -> Result<Self, Problem> {
         let defaults: &[Entry] = network.map_or(&[], Section::entries);
         let (keys, flaws): (Keys, Flaws) =
@@ -188,10 +207,10 @@ impl CableSettings {
         }
         // Those that no member takes too: a request must not leave a path for a reload to open.
         let placed = |key| move |problem: Problem| problem.at(origin_of(key));
-        for path in &keys.trace.0 {
+        for path in keys.trace.0.iter().filter(|_| section.has("trace")) {
             files.load(path, Trace::parse).map_err(placed("trace"))?;
         }
-        for path in &keys.schedule.0 {
+        for path in keys.schedule.0.iter().filter(|_| section.has("schedule")) {
             files.load(path, Schedule::parse).map_err(placed("schedule"))?;
         }
         let trace = path_for("trace", &keys.trace)?.filter(|_| !section.has("rate"));
@@ -215,6 +234,13 @@ impl CableSettings {
         }
 
         let fixed = Conditions { rate: keys.rate.0, delay: keys.delay, jitter: keys.jitter, loss };
+        let repeats = keys.repeat;
+        let files = files_of(&trace, &schedule, repeats);
+        let is_alike =
+            |other: &&Self| (other.fixed, other.flaws, other.files()) == (fixed, flaws, files);
+        if let Some(other) = alike.filter(is_alike) {
+            return Ok(Self { queue, ..other.clone() });
+        }
         let is_ever_fixed = rows.first().is_none_or(|first| first.time > Span::ZERO);
         let all = || rows.iter().map(|row| fixed.under(row)).chain(is_ever_fixed.then_some(fixed));
         // A schedule that begins closed has no rate yet.
@@ -236,7 +262,7 @@ impl CableSettings {
             fixed,
             trace,
             schedule,
-            repeats: keys.repeat,
+            repeats,
             flaws,
             queue,
         })
@@ -257,12 +283,12 @@ impl CableSettings {
         self.trace.is_some() || self.schedule.is_some()
     }
 
+    fn files(&self) -> Followed {
+        files_of(&self.trace, &self.schedule, self.repeats)
+    }
+
     pub(super) fn has_files_of(&self, other: &Self) -> bool {
-        let files = |own: &Self| {
-            let schedule = own.schedule.as_ref().map(Arc::as_ptr);
-            (own.trace.as_ref().map(Arc::as_ptr), schedule, own.repeats)
-        };
-        files(self) == files(other)
+        self.files() == other.files()
     }
 
     pub(super) fn least_delay(&self) -> Span {

@@ -1,6 +1,7 @@
 //! `movement`: every model comes down to straight legs, which are worked out when they are needed.
 
 mod files;
+mod library;
 mod script;
 mod tracks;
 mod wander;
@@ -10,9 +11,9 @@ use std::sync::Arc;
 use super::Position;
 use super::keys::{optional, read_model};
 use crate::engine::Span;
-use crate::engine::files::Files;
 use crate::engine::settings::{Problem, Section, Value};
 use files::Recording;
+pub(crate) use library::Library;
 use script::Script;
 pub(super) use tracks::{Leg, Tracks};
 use wander::Wander;
@@ -21,7 +22,7 @@ use wander::Wander;
 const FASTEST: f64 = 1e4;
 
 /// Gives a course for each member.
-type Reader = fn(&mut Section<'_>, &mut Group<'_>) -> Result<Vec<Course>, Problem>;
+type Reader = fn(&mut Section<'_>, &mut Group<'_, '_>) -> Result<Vec<Course>, Problem>;
 
 const MODELS: &[(&str, Reader)] = &[
     ("constant-velocity", |section, group| {
@@ -44,11 +45,11 @@ const MODELS: &[(&str, Reader)] = &[
 ];
 
 /// The nodes that one `movement` is for.
-pub(super) struct Group<'a> {
+pub(super) struct Group<'a, 'files> {
     pub name: &'a str,
     /// By member; `None` where the scenario does not say.
     pub starts: &'a [Option<Position>],
-    pub files: &'a Files,
+    pub library: &'a mut Library<'files>,
     pub warnings: &'a mut Vec<String>,
 }
 
@@ -81,7 +82,7 @@ fn vector(section: &mut Section<'_>, key: &'static str) -> Result<Position, Prob
 fn read_drift(
     velocity: Position,
     acceleration: Position,
-    group: &Group<'_>,
+    group: &Group<'_, '_>,
 ) -> Result<Vec<Course>, Problem> {
     let course =
         |from: &Option<_>| Course::Drift { from: from.unwrap_or_default(), velocity, acceleration };
@@ -97,7 +98,7 @@ impl Movement {
     }
 
     /// One for each member.
-    pub(super) fn read(value: &Value, group: &mut Group<'_>) -> Result<Vec<Self>, Problem> {
+    pub(super) fn read(value: &Value, group: &mut Group<'_, '_>) -> Result<Vec<Self>, Problem> {
         let implied = [("file", "file"), ("path", "waypoints"), ("points", "waypoints")]
             .into_iter()
             .find_map(|(key, model)| value.get(key).map(|_| model));

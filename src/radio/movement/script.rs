@@ -32,6 +32,15 @@ impl Script {
         Self { points, repeats: false }
     }
 
+    pub fn point_count(&self) -> usize {
+        self.points.len()
+    }
+
+    pub fn shifted(&self, offset: Position) -> Self {
+        let points = self.points.iter().map(|&(time, position)| (time, position + offset));
+        Self { points: points.collect(), repeats: self.repeats }
+    }
+
     pub fn end(&self) -> Time {
         self.points[self.points.len() - 1].0
     }
@@ -51,7 +60,7 @@ impl Script {
 
 pub(super) fn read(
     section: &mut Section<'_>,
-    group: &mut Group<'_>,
+    group: &mut Group<'_, '_>,
 ) -> Result<Vec<Course>, Problem> {
     let repeats = optional(section, "repeat")?.unwrap_or(false);
     let key = if section.has("points") { "points" } else { "path" };
@@ -65,6 +74,7 @@ pub(super) fn read(
     };
     let is_bounded = items.len() * group.starts.len() <= MOST_POINTS;
     require(is_bounded, section, key, "has more than 5,000,000 points for the whole group")?;
+    group.library.count_points(items.len() * group.starts.len())?;
     let has_height = |item: &Value| matches!(&item.get("position").unwrap_or(item).data, Data::List(numbers) if numbers.len() > 2);
     let is_flat = !items.iter().any(has_height);
     let lifted = |point: Position, start: Option<Position>| Position {

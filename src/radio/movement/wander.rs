@@ -63,7 +63,7 @@ impl Default for GaussMarkov {
 
 type Read = Result<Vec<Course>, Problem>;
 
-fn read(rule: Rule, section: &mut Section<'_>, group: &Group<'_>) -> Read {
+fn read(rule: Rule, section: &mut Section<'_>, group: &Group<'_, '_>) -> Read {
     #[derive(Deserialize)]
     struct Keys {
         area: Area,
@@ -92,7 +92,7 @@ fn read_pause(section: &mut Section<'_>) -> Result<Between, Problem> {
     Ok(Between::read(section, "pause", Span::as_seconds_f64)?.unwrap_or_default())
 }
 
-pub(super) fn read_walk(section: &mut Section<'_>, group: &mut Group<'_>) -> Read {
+pub(super) fn read_walk(section: &mut Section<'_>, group: &mut Group<'_, '_>) -> Read {
     let rule = match (optional(section, "interval")?, optional(section, "distance")?) {
         (Some(_), Some(_)) => {
             return Err(section.problem("distance", "a walk turns by `interval` or by `distance`"));
@@ -107,11 +107,11 @@ pub(super) fn read_walk(section: &mut Section<'_>, group: &mut Group<'_>) -> Rea
     read(rule, section, group)
 }
 
-pub(super) fn read_direction(section: &mut Section<'_>, group: &mut Group<'_>) -> Read {
+pub(super) fn read_direction(section: &mut Section<'_>, group: &mut Group<'_, '_>) -> Read {
     read(Rule::Direction { pause: read_pause(section)? }, section, group)
 }
 
-pub(super) fn read_waypoint(section: &mut Section<'_>, group: &mut Group<'_>) -> Read {
+pub(super) fn read_waypoint(section: &mut Section<'_>, group: &mut Group<'_, '_>) -> Read {
     let is_steady = optional(section, "steady_state")?.unwrap_or(false);
     let is_placed = group.starts.iter().any(Option::is_some);
     let rule = "draws where nodes start: leave out `position` and `placement`";
@@ -122,7 +122,7 @@ pub(super) fn read_waypoint(section: &mut Section<'_>, group: &mut Group<'_>) ->
     read(Rule::Waypoint { pause: read_pause(section)?, is_steady }, section, group)
 }
 
-pub(super) fn read_gauss_markov(section: &mut Section<'_>, group: &mut Group<'_>) -> Read {
+pub(super) fn read_gauss_markov(section: &mut Section<'_>, group: &mut Group<'_, '_>) -> Read {
     let keys: GaussMarkov = section.read()?;
     require((0.0..=1.0).contains(&keys.alpha), section, "alpha", "is from 0 to 1")?;
     require(keys.interval >= SHORTEST_LEG, section, "interval", "is at least 1 ms")?;

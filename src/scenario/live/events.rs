@@ -13,6 +13,9 @@ use crate::scenario::networks::NetworkDraft;
 use crate::scenario::nodes::Nodes;
 use crate::scenario::plan::list_items;
 
+/// All that the events will make is worked out beforehand, and kept.
+const MOST_TOUCHED: usize = 5_000_000;
+
 #[derive(Deserialize)]
 struct Keys {
     at: Span,
@@ -51,7 +54,18 @@ pub(in super::super) fn read_events(
         return Ok(Vec::new());
     }
     let setup = Setup { nodes, plan, files: &plan.files };
-    schedule(&events, State::at_start(tree, &setup)?, &setup).map_err(|(_, problem)| problem)
+    let (state, mut touched) = (State::at_start(tree, &setup)?, 0);
+    for Event { settings, .. } in &events {
+        touched += state.reach(settings, &setup);
+        if let Some(first) = settings.first().filter(|_| touched > MOST_TOUCHED) {
+            let rule = format!(
+                "all events together touch at most {MOST_TOUCHED} interfaces, nodes and flows"
+            );
+            let help = "a change to a network or an interface touches all of that network; a `schedule` or a `movement` touches none";
+            return Err(Problem::new(rule).at(first.origin).help(help));
+        }
+    }
+    schedule(&events, state, &setup).map_err(|(_, problem)| problem)
 }
 
 /// In order of time.

@@ -1,6 +1,6 @@
 //! The settings that may change, as the changes so far have left them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -16,7 +16,7 @@ use crate::node::traffic::FlowPlan;
 use crate::radio::Position;
 use crate::scenario::nodes::Nodes;
 use crate::scenario::plan::list_items;
-use crate::scenario::{Plan, networks, overrides, traffic};
+use crate::scenario::{Plan, layout, networks, overrides, traffic};
 
 const MOST_KEYS_NAMED: usize = 8;
 
@@ -34,6 +34,14 @@ pub(super) struct State {
     traffic: Vec<Value>,
     models: Arena<NetworkId, Arc<dyn NetworkModel>>,
     flows: Vec<FlowPlan>,
+    names: Rc<Names>,
+}
+
+/// No change adds or renames a network or an entry of traffic.
+struct Names {
+    networks: BTreeMap<String, NetworkId>,
+    /// Each entry by its number, and by its name if it has one.
+    traffic: BTreeMap<String, usize>,
 }
 
 /// What the settings of one change amount to, before anything is read again.
@@ -48,10 +56,25 @@ struct Draft<'a> {
 
 impl State {
     pub fn at_start(tree: &Value, Setup { nodes, plan, .. }: &Setup<'_>) -> Result<Self, Problem> {
+        let traffic = list_items(tree.get("traffic"), "traffic")?;
+        let names_of = |(entry, item): (usize, &Value)| {
+            let name = item.get("name").and_then(Value::as_text).map(str::to_owned);
+            name.into_iter().chain([(entry + 1).to_string()]).map(move |name| (name, entry))
+        };
+        let names = Names {
+            networks: plan
+                .topology
+                .networks
+                .iter()
+                .map(|(id, own)| (own.name.clone(), id))
+                .collect(),
+            traffic: traffic.iter().enumerate().flat_map(names_of).collect(),
+        };
         let mut state = Self {
             networks: networks::entries(tree.get("networks"))?.values().copied().cloned().collect(),
             interfaces: nodes.interfaces.values().map(|own| Rc::clone(&own.settings)).collect(),
-            traffic: list_items(tree.get("traffic"), "traffic")?.to_vec(),
+            traffic: traffic.to_vec(),
+            names: Rc::new(names),
             models: plan.models.clone(),
             flows: plan.flows.clone(),
         };
@@ -69,6 +92,36 @@ impl State {
                 }
             }
         }
+    }
+
+    /// How many interfaces, nodes and flows the settings have made again. What they name wrongly
+    /// counts as nothing.
+    pub fn reach(&self, settings: &[Setting], Setup { nodes, plan, .. }: &Setup<'_>) -> usize {
+        let (mut networks, mut entries) = (BTreeSet::<NetworkId>::new(), BTreeSet::<usize>::new());
+        let mut of_nodes = 0;
+        for setting in settings {
+            match setting.path.split('.').collect::<Vec<_>>()[..] {
+                ["networks", _, "up"] => {}
+                ["nodes", name, _] | ["nodes", name, "join", _, "up"] => {
+                    of_nodes += nodes.group(name).map_or(0, <[_]>::len);
+                }
+                ["networks", name, ..] | ["nodes", _, "join", name, ..] => {
+                    networks.extend(self.names.networks.get(name));
+                }
+                ["traffic", name, ..] => entries.extend(self.names.traffic.get(name)),
+                _ => {}
+            }
+        }
+        let of_network =
+            |id: NetworkId| nodes.members[id].len().max(self.networks[id].value.size());
+        let flows_before = |entry: usize| plan.flows.partition_point(|flow| flow.entry < entry);
+        let of_entry = |entry: usize| flows_before(entry + 1) - flows_before(entry);
+        of_nodes
+            + networks
+                .into_iter()
+                .map(of_network)
+                .chain(entries.into_iter().map(of_entry))
+                .sum::<usize>()
     }
 
     /// Checks the settings together, so one may mend another. After an error the state is spoilt.
@@ -170,11 +223,7 @@ impl State {
                 self.note_edit(edited, (network, key), setting, draft, setup)?;
             }
             ["traffic", name, key] => {
-                let entry = overrides::item_named(&self.traffic, name).map_err(|names| {
-                    let names: Vec<&str> = names.iter().map(String::as_str).collect();
-                    Problem::new(format!("there is no traffic called `{name}`"))
-                        .help(suggest(name, &names))
-                })?;
+                let entry = self.traffic_named(name)?;
                 let live_keys = traffic::live_keys(&self.traffic[entry]);
                 edit(&mut self.traffic[entry], &[key], setting)?;
                 if key == "up" || live_keys.contains(&key) {
@@ -228,21 +277,27 @@ impl State {
 
     fn read_again(&mut self, draft: Draft<'_>, setup: &Setup<'_>) -> Result<Vec<Change>, Problem> {
         let (Draft { mut changes, networks, traffic, .. }, plan) = (draft, setup.plan);
+        let mut has_lost_a_limit = false;
         for &network in &networks {
             let model = self.read_network(network, setup)?;
             self.models[network].check_successor(model.as_ref())?;
-            model.rigs().iter().try_for_each(|rig| rig.propagation.check(&plan.layout))?;
+            layout::check_rigs(model.rigs().iter(), &plan.layout)?;
+            has_lost_a_limit |= (0..setup.nodes.members[network].len()).any(|member| {
+                traffic::limit_at(model.as_ref(), member).is_none()
+                    && traffic::limit_at(self.models[network].as_ref(), member).is_some()
+            });
             self.models[network] = Arc::clone(&model);
             self.forget_commands(network, setup.nodes);
             changes.push(Change::Reconfigure(network, model));
         }
         for &entry in &traffic {
             for (id, flow) in traffic::read_again(&self.traffic, entry, setup.nodes, plan)? {
+                traffic::check_limited(&flow, &plan.topology, &self.models)?;
                 self.flows[usize::from(id)] = flow.clone();
                 changes.push(Change::Flow(id, Box::new(flow)));
             }
         }
-        if !(networks.is_empty() && traffic.is_empty()) {
+        if has_lost_a_limit {
             let check = |flow| traffic::check_limited(flow, &plan.topology, &self.models);
             self.flows.iter().try_for_each(check)?;
         }
@@ -250,9 +305,16 @@ impl State {
     }
 
     fn network_named(&self, name: &str) -> Result<NetworkId, Problem> {
-        let found = self.networks.iter().find(|(_, entry)| entry.key == name);
-        found.map(|(id, _)| id).ok_or_else(|| {
+        self.names.networks.get(name).copied().ok_or_else(|| {
             networks::unknown(name, self.networks.values().map(|entry| entry.key.as_str()))
+        })
+    }
+
+    fn traffic_named(&self, name: &str) -> Result<usize, Problem> {
+        let found = self.names.traffic.get(name).copied();
+        found.map_or_else(|| overrides::item_named(&self.traffic, name), Ok).map_err(|names| {
+            let names: Vec<&str> = names.iter().map(String::as_str).collect();
+            Problem::new(format!("there is no traffic called `{name}`")).help(suggest(name, &names))
         })
     }
 

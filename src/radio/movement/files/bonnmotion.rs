@@ -1,7 +1,7 @@
 //! BonnMotion's own format: a node a line, as `t x y` or as `t x y z` over and over.
 
 use super::input::{Flaw, Input};
-use super::{Routes, coordinate, number, time};
+use super::{Routes, check_node_count, coordinate, number, time};
 use crate::engine::Time;
 use crate::radio::Position;
 use crate::radio::movement::script::MOST_POINTS;
@@ -27,7 +27,7 @@ pub(super) fn parse(input: &Input, dimensions: Option<usize>) -> Result<Routes, 
 fn parse_as(input: &Input, dimensions: usize) -> Result<Routes, (usize, Flaw)> {
     let (mut routes, mut count) = (Routes::new(), 0);
     let read = input.each_line(|line| {
-        let mut points: Vec<(Time, Position)> = Vec::new();
+        let mut points: Vec<(Time, Position)> = Vec::with_capacity(1);
         let mut words = line.split_whitespace();
         while let Some(word) = words.next() {
             let place = points.len() + 1;
@@ -48,7 +48,7 @@ fn parse_as(input: &Input, dimensions: usize) -> Result<Routes, (usize, Flaw)> {
             }
         }
         routes.push((routes.len().to_string(), points));
-        Ok(())
+        check_node_count(routes.len())
     });
     read.map(|_| routes).map_err(|flaw| (count * (dimensions + 1), flaw))
 }

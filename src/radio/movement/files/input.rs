@@ -1,6 +1,6 @@
 //! A file as a stream of UTF-8, whether it is gzipped or not, and however it is encoded.
 
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, BufRead, BufReader, Read, Take};
 use std::path::{Path, PathBuf};
 
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
@@ -14,6 +14,9 @@ const BUFFER_BYTES: usize = 64 << 10;
 const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 /// Of one line or one XML tag. BonnMotion has all of a node's waypoints on a line.
 const LONGEST_ITEM: usize = 32 << 20;
+/// Real movement shrinks to about a tenth or twentieth, and one byte over and over to a thousandth.
+const MOST_EXPANSION: u64 = 250;
+const UNPACKED_UNCHECKED: u64 = 16 << 20;
 
 #[derive(Debug)]
 pub(super) struct Input {
@@ -33,6 +36,25 @@ pub(super) struct Text {
     pub line: usize,
     /// Since the caller last set it to zero.
     pub item_bytes: usize,
+}
+
+/// Refuses a small file that would unpack for hours.
+struct Unpacked<R> {
+    /// Its limit counts down from the largest.
+    decoder: MultiGzDecoder<Take<R>>,
+    bytes: u64,
+}
+
+impl<R: BufRead> Read for Unpacked<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let packed = u64::MAX - self.decoder.get_ref().limit();
+        if self.bytes > UNPACKED_UNCHECKED.max(MOST_EXPANSION * packed) {
+            return Err(io::Error::other(format!(
+                "it unpacks to more than {MOST_EXPANSION} times its size; if that is right, unpack it first"
+            )));
+        }
+        self.decoder.read(buffer).inspect(|&count| self.bytes += count as u64)
+    }
 }
 
 impl Read for Text {
@@ -76,7 +98,10 @@ impl Input {
         let mut stored = BufReader::with_capacity(BUFFER_BYTES, self.content.reader());
         let is_gzipped = stored.fill_buf().map_err(unreadable(1))?.starts_with(&GZIP_MAGIC);
         let mut plain: Box<dyn BufRead> = match is_gzipped {
-            true => Box::new(BufReader::with_capacity(BUFFER_BYTES, MultiGzDecoder::new(stored))),
+            true => {
+                let decoder = MultiGzDecoder::new(stored.take(u64::MAX));
+                Box::new(BufReader::with_capacity(BUFFER_BYTES, Unpacked { decoder, bytes: 0 }))
+            }
             false => Box::new(stored),
         };
         // A byte order mark overrides this. Bytes that are not UTF-8 can only be in comments and

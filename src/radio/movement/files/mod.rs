@@ -6,11 +6,12 @@ mod input;
 mod ns2;
 mod recording;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use serde::Deserialize;
 
+use super::library::Scripts;
 use super::script::Script;
 use super::{Course, Group};
 use crate::engine::settings::{Data, Problem, Section, scalar_text, suggest};
@@ -20,6 +21,9 @@ use crate::radio::keys::{optional, require};
 use crate::radio::position::FARTHEST;
 use input::{Flaw, Input};
 pub(super) use recording::{Player, Recording};
+
+/// Of a file of ns-2 or BonnMotion.
+const MOST_NODES: usize = 1_000_000;
 
 /// Each node's id and waypoints, in the order in which a group takes them.
 type Routes = Vec<(String, Vec<(Time, Position)>)>;
@@ -41,7 +45,7 @@ struct Cast<'a> {
 
 pub(super) fn read(
     section: &mut Section<'_>,
-    group: &mut Group<'_>,
+    group: &mut Group<'_, '_>,
 ) -> Result<Vec<Course>, Problem> {
     let Keys { file, offset } = section.read()?;
     if group.starts.iter().any(Option::is_some) {
@@ -51,9 +55,10 @@ pub(super) fn read(
     }
     let cast = Cast::read(section, group.starts.len(), &file)?;
     let origin = section.origin_of("file");
-    let input = Input::open(group.files, file.as_ref()).map_err(|problem| problem.at(origin))?;
+    let input =
+        Input::open(group.library.files, file.as_ref()).map_err(|problem| problem.at(origin))?;
     let placed = |flaw: Flaw| input.problem(flaw).at(origin);
-    let routes = match input.first_character().map_err(placed)? {
+    let scripts = match input.first_character().map_err(placed)? {
         b'<' => {
             let frame = fcd::Frame::read(section, offset)?;
             let skip = Time::after_start(optional(section, "skip")?.unwrap_or_default());
@@ -66,18 +71,31 @@ pub(super) fn read(
             let dimensions = optional(section, "dimensions")?;
             let holds = matches!(dimensions, None | Some(2 | 3));
             require(holds, section, "dimensions", "is 2 or 3")?;
-            bonnmotion::parse(&input, dimensions).map_err(placed)?
+            let parse = || bonnmotion::parse(&input, dimensions).map(scripts_of).map_err(placed);
+            group.library.scripts((&file, dimensions), parse)?
         }
-        _ => ns2::parse(&input).map_err(placed)?,
+        _ => {
+            let parse = || ns2::parse(&input).map(scripts_of).map_err(placed);
+            group.library.scripts((&file, None), parse)?
+        }
     };
-    let ids: Vec<&str> = routes.iter().map(|(id, _)| id.as_str()).collect();
+    let ids: Vec<&str> = scripts.iter().map(|(id, _)| id.as_str()).collect();
     let chosen = cast.choose(&ids, section)?;
     cast.warn_of_unused(chosen.len() - cast.count, ids.len(), group);
-    let course = |&index: &usize| {
-        let points = routes[index].1.iter().map(|&(time, position)| (time, position + offset));
-        Course::Script(Arc::new(Script::once(points.collect())))
-    };
-    Ok(chosen[..cast.count].iter().map(course).collect())
+    let chosen = chosen[..cast.count].iter().map(|&index| &scripts[index].1);
+    if offset == Position::ORIGIN {
+        return Ok(chosen.cloned().map(Course::Script).collect());
+    }
+    group.library.count_points(chosen.clone().map(|script| script.point_count()).sum())?;
+    Ok(chosen.map(|script| Course::Script(Arc::new(script.shifted(offset)))).collect())
+}
+
+fn scripts_of(routes: Routes) -> Scripts {
+    routes.into_iter().map(|(id, points)| (id, Arc::new(Script::once(points)))).collect()
+}
+
+fn check_node_count(count: usize) -> Result<(), String> {
+    if count > MOST_NODES { Err(format!("a file has at most {MOST_NODES} nodes")) } else { Ok(()) }
 }
 
 impl<'a> Cast<'a> {
@@ -90,7 +108,7 @@ impl<'a> Cast<'a> {
         if let Some(ids) = &ids {
             let rule = format!("names one for each node, of which there are {count}");
             require(ids.len() == count, section, "id", &rule)?;
-            let distinct: std::collections::BTreeSet<_> = ids.iter().collect();
+            let distinct: BTreeSet<_> = ids.iter().collect();
             require(distinct.len() == count, section, "id", "names one twice")?;
         }
         Ok(Self { ids, count, file })
@@ -105,7 +123,9 @@ impl<'a> Cast<'a> {
                 .then(|| (0..known.len()).collect())
                 .ok_or_else(|| section.problem("file", message));
         };
-        let places: BTreeMap<&str, usize> = known.iter().copied().zip(0..).collect();
+        let wanted: BTreeSet<&str> = ids.iter().map(String::as_str).collect();
+        let places: BTreeMap<&str, usize> =
+            known.iter().copied().zip(0..).filter(|(id, _)| wanted.contains(id)).collect();
         let find = |id: &String| {
             places.get(id.as_str()).copied().ok_or_else(|| {
                 section.problem("id", format!("{file} has no `{id}`")).help(suggest(id, known))
@@ -114,7 +134,7 @@ impl<'a> Cast<'a> {
         ids.iter().map(find).collect()
     }
 
-    fn warn_of_unused(&self, unused: usize, total: usize, group: &mut Group<'_>) {
+    fn warn_of_unused(&self, unused: usize, total: usize, group: &mut Group<'_, '_>) {
         if unused > 0 {
             group.warnings.push(format!(
                 "{unused} of the {total} nodes in {} are left out: give {} a higher `count`, or pick with `id`",
@@ -134,7 +154,9 @@ fn quoted(text: &str) -> String {
 
 fn number(text: &str, what: &str) -> Result<f64, String> {
     let number = text.trim().parse().ok().filter(|number: &f64| number.is_finite());
-    number.ok_or_else(|| format!("{what} is {}, which is not a number", quoted(text)))
+    let advice =
+        if text.contains(',') { ": write it with a decimal point, and no comma" } else { "" };
+    number.ok_or_else(|| format!("{what} is {}, which is not a number{advice}", quoted(text)))
 }
 
 fn coordinate(text: &str, what: &str) -> Result<f64, String> {

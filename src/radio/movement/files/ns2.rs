@@ -3,10 +3,13 @@
 use std::collections::BTreeMap;
 
 use super::input::{Flaw, Input};
-use super::{Routes, coordinate, number, quoted, time};
+use super::{Routes, check_node_count, coordinate, number, quoted, time};
 use crate::engine::{Span, Time};
 use crate::radio::Position;
 use crate::radio::movement::script::MOST_POINTS;
+
+/// More than any command has.
+const MOST_WORDS: usize = 16;
 
 #[derive(Clone, Copy)]
 enum Command {
@@ -35,7 +38,7 @@ pub(super) fn parse(input: &Input) -> Result<Routes, Flaw> {
             (None, Command::Set { axis, metres }) => node.start[axis] = metres,
             _ => node.commands.push((at.unwrap_or_default(), command)),
         }
-        Ok(())
+        check_node_count(nodes.len())
     })?;
     Ok(nodes.into_iter().map(|(id, node)| (id.to_string(), node.waypoints())).collect())
 }
@@ -43,7 +46,8 @@ pub(super) fn parse(input: &Input) -> Result<Routes, Flaw> {
 /// `None` for what `setdest` writes for ns-2's own routing oracle.
 fn parse_line(line: &str) -> Result<Option<(u32, Option<Time>, Command)>, String> {
     let is_blank = |letter: char| letter.is_whitespace() || "\"{};".contains(letter);
-    let words: Vec<&str> = line.split(is_blank).filter(|word| !word.is_empty()).collect();
+    let words: Vec<&str> =
+        line.split(is_blank).filter(|word| !word.is_empty()).take(MOST_WORDS).collect();
     let (at, words) = match &words[..] {
         ["$ns_" | "$ns", "at", at, rest @ ..] => (Some(time(number(at, "the time")?)?), rest),
         all => (None, all),

@@ -96,7 +96,7 @@ impl Survey {
         cast: &Cast<'_>,
         skip: Time,
         section: &Section<'_>,
-        group: &mut Group<'_>,
+        group: &mut Group<'_, '_>,
     ) -> Result<Recording, Problem> {
         let rule = format!("is after the file's last step, at {}", self.end.since_start());
         require(skip <= self.end, section, "skip", &rule)?;

@@ -1,5 +1,9 @@
 //! The commands that need no privileges.
 
+mod limits;
+mod scratch;
+mod spelling;
+
 use std::fs::{self, File};
 use std::io::Read;
 use std::process::{Command, Stdio};
@@ -23,10 +27,15 @@ fn command(line: &str) -> Command {
 
 fn airtap(line: &str) -> Ran {
     let folder = tempfile::tempdir().unwrap();
-    let output = command(line).env("AIRTAP_RUNTIME_DIR", folder.path()).output().unwrap();
+    run(command(line).env("AIRTAP_RUNTIME_DIR", folder.path()))
+}
+
+/// The status of one that a signal ended is -1.
+fn run(command: &mut Command) -> Ran {
+    let output = command.output().unwrap();
     let text = |bytes| String::from_utf8(bytes).unwrap();
     Ran {
-        status: output.status.code().unwrap(),
+        status: output.status.code().unwrap_or(-1),
         stdout: text(output.stdout),
         stderr: text(output.stderr),
     }
