@@ -132,7 +132,8 @@ def main() -> None:
     arguments = parser.parse_args()
     print("| What grows | From, to | `check`, ms | `sim`, ms | `sim`, MB |\n|---|---|---|---|---|")
     for name, (make, usual) in DIMENSIONS.items():
-        checks, sims = [], []
+        checks: list[tuple[float, int]] = []
+        sims: list[tuple[float, int]] = []
         for count in (usual, 10 * usual):
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder) / "scenario.toml"

@@ -122,6 +122,8 @@ fn foreign_syntax(line: &str, column: usize, complaint: &str) -> Option<Problem>
         "a scenario is TOML, not YAML or JSON: write `key = value` under a `[table]`"
     } else if rest == ";" || (rest == "," && complaint.contains("newline")) {
         "a line ends without a comma or a semicolon"
+    } else if complaint.contains("unclosed table") && whole.ends_with(']') && whole.contains(' ') {
+        "a name has no space in it: write `-` or `_`"
     } else if first_of("(").is_some() {
         "a list stands in square brackets, like [1, 2]"
     } else if line[..column].ends_with('\\') || complaint.contains("unicode") {
@@ -155,10 +157,17 @@ fn bare_value(line: &str, column: usize) -> Option<Problem> {
         "true" | "false" | "yes" | "no" => {
             format!("`{word}` is not a value: write true or false, in lower case")
         }
+        // In a list such a comma is most likely what it seems.
+        _ if word.contains(',') && !line[..start].ends_with('=') && !word.contains(';') => {
+            return None;
+        }
         _ if word.contains(',') => format!(
             "`{word}` has a comma: write a number with a decimal point and no thousands separator"
         ),
         _ if word.parse::<f64>().is_ok() => return None,
+        _ if word.split_whitespace().all(|part| part.parse::<f64>().is_ok()) => {
+            format!("`{word}` has a space: a number has none, and a list has commas")
+        }
         _ => format!("`{word}` needs quotes: write \"{word}\""),
     };
     Some(Problem::new(message))

@@ -10,8 +10,8 @@ use super::{Ran, run};
 
 /// Of address space, in KiB.
 const MEMORY: u32 = 600 * 1024;
-/// Of processor time, which load does not change: ten times what the slowest case takes.
-const SECONDS: u32 = 20;
+/// Of processor time, which load does not change: many times what the slowest case takes.
+const SECONDS: u32 = 10;
 
 /// Keys that follow it are the link's.
 pub const LINK: &str = "duration = '1s'\n[nodes.a]\njoin = 'w'\n[nodes.b]\njoin = 'w'\n\
