@@ -272,8 +272,8 @@ async fn run(prepared: Prepared, arguments: &Arguments) -> Outcome {
     });
     let failures = [reported, series.explain(sampled)].into_iter().filter_map(Result::err);
     let errors = failures.map(|failure| failure.message).chain(writers.finish());
-    let report_error = errors.reduce(|first, next| format!("{first}\n{next}"));
-    let ending = Ending { report, failed_strict: arguments.strict && is_overloaded, report_error };
+    let write_error = errors.reduce(|first, next| format!("{first}\n{next}"));
+    let ending = Ending { report, failed_strict: arguments.strict && is_overloaded, write_error };
     let outcome = stop::outcome(&ending);
     server.finish(ending).await;
     if !was_ready && (arguments.on.is_some() || arguments.detach) {

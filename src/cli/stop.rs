@@ -12,7 +12,7 @@ pub(super) fn main(daemon: &options::Daemon) -> Outcome {
 
 /// How a run ended. A detached one has only `stop` to tell.
 pub(super) fn outcome(ending: &Ending) -> Outcome {
-    match (ending.report_error.clone(), ending.failed_strict) {
+    match (ending.write_error.clone(), ending.failed_strict) {
         (Some(message), _) => Err(Failure::failed(message)),
         (None, true) => Err(Failure {
             status: status::NOT_STRICT,

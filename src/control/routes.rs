@@ -39,7 +39,7 @@ pub(crate) struct Ending {
     /// Whether `--strict` was given and the run did not keep up.
     pub failed_strict: bool,
     /// Why `--report`, `--series`, `--record` or `--pcap` could not be written.
-    pub report_error: Option<String>,
+    pub write_error: Option<String>,
 }
 
 /// The body of every error.
