@@ -30,6 +30,9 @@ mod observe;
 mod queue;
 mod radio;
 mod realtime;
+#[cfg(test)]
+#[path = "../tests/models/record.rs"]
+mod record;
 mod scenario;
 mod simulation;
 mod wire;

@@ -6,7 +6,7 @@
 //! after it. A collision is followed by DIFS, not EIFS: frames of equal power leave no preamble
 //! to detect.
 
-use crate::{assert_near, simulate, total_mbps};
+use crate::{Comparisons, simulate, total_mbps};
 
 /// Times in microseconds, for 1472 bytes of UDP payload in a 1536-byte MPDU.
 struct Phy {
@@ -84,6 +84,7 @@ fn predicted_mbps(phy: &Phy, stations: i32) -> f64 {
 
 #[test]
 fn saturation_agrees_within_3_percent_for_5_to_50_stations() {
+    let mut comparisons = Comparisons::default();
     for phy in &PHYS {
         for stations in [5, 10, 20, 30, 40, 50] {
             let Phy { standard, mbps, .. } = phy;
@@ -97,12 +98,13 @@ fn saturation_agrees_within_3_percent_for_5_to_50_stations() {
                  traffic = [{{ type = 'udp', from = 'sta', to = 'sink', rate = 'max' }}]",
                 5 + 540 / mbps,
             ));
-            assert_near(
-                &format!("Bianchi {standard} stations={stations}"),
+            comparisons.of("wifi bianchi").add(
+                &format!("standard={standard} stations={stations}"),
                 total_mbps(&report),
                 predicted_mbps(phy, stations),
                 0.03,
             );
         }
     }
+    comparisons.assert_all_near();
 }

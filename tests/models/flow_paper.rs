@@ -12,12 +12,12 @@ fn a_cell_carries_what_it_does_frame_by_frame() {
         [(2, 1), (2, 35), (3, 3), (3, 15), (3, 70), (3, 100), (4, 7), (5, 1), (5, 14)]
     {
         let [flow, packet] = cell_mbps(false, mcs, flows, 4);
-        comparisons.add(&format!("UDP, MCS {mcs}, {flows} flows"), flow, packet, 0.015);
+        comparisons.of("flow udp").add(&format!(" MCS {mcs}, {flows} flows"), flow, packet, 0.015);
     }
     for (mcs, flows) in [(2, 1), (3, 3), (3, 7), (4, 2), (5, 1)] {
         // From 15 s on: the losses that end slow start cost a few per cent until then.
         let [flow, packet] = cell_mbps(true, mcs, flows, 45);
-        comparisons.add(&format!("TCP, MCS {mcs}, {flows} flows"), flow, packet, 0.015);
+        comparisons.of("flow tcp").add(&format!(" MCS {mcs}, {flows} flows"), flow, packet, 0.015);
     }
     comparisons.assert_all_near();
 }
@@ -43,7 +43,7 @@ fn calibration_finds_the_goodput_that_ns_3_has() {
         ];
         let [scenario, _] = crate::flow_experiments::scenarios("cell", "", &settings);
         let report = airtap::Simulation::new(&scenario).unwrap().run();
-        comparisons.add(
+        comparisons.of("flow calibration").add(
             &settings[..3].join(" "),
             total_mbps(&report),
             row.number("goodput_mbps"),
@@ -70,7 +70,7 @@ fn lone_flows_take_as_long() {
     let ([flow, packet], mut comparisons) = (lone_seconds(), Comparisons::default());
     flow.iter()
         .zip(packet)
-        .for_each(|(&flow, packet)| comparisons.add("seconds", flow, packet, 0.05));
+        .for_each(|(&flow, packet)| comparisons.of("flow lone").add("seconds", flow, packet, 0.05));
     comparisons.assert_all_near();
 }
 

@@ -33,16 +33,6 @@ fn without_waste(mbps: f64, resource_blocks: &str, ues: usize) -> f64 {
     mbps * groups as f64 / (groups / ues * ues) as f64
 }
 
-impl Comparisons {
-    fn add_within(&mut self, what: &str, ours: f64, expected: f64, most: f64) {
-        let line = format!("{what}: {ours:.2} against {expected:.2} ({:+.2})", ours - expected);
-        println!("{line}");
-        if !(-most..=most).contains(&(ours - expected)) {
-            self.0.push(format!("{line} is not within {most}"));
-        }
-    }
-}
-
 #[test]
 fn throughput_matches() {
     let mut comparisons = Comparisons::default();
@@ -64,12 +54,18 @@ fn throughput_matches() {
             expected = without_waste(expected, blocks, count);
         }
         let what = label(&row, "resource_blocks scheduler ues distance_m direction streams");
-        comparisons.add(&what, total_mbps(&report), expected, if count == 1 { 0.03 } else { 0.05 });
+        let (table, tolerance) = if count == 1 {
+            ("lte throughput one", 0.03)
+        } else {
+            ("lte throughput several", 0.05)
+        };
+        comparisons.of(table).add(&what, total_mbps(&report), expected, tolerance);
         comparisons.add_within(
             "  SINR",
             sinr_db(&report, "ue1", is_up),
             number(&row, "ue1_sinr_db"),
             0.1,
+            "dB",
         );
     }
     comparisons.assert_all_near();
@@ -114,7 +110,7 @@ fn fairness_matches() {
             _ => goodputs(row),
         };
         for (flow, expected) in expected.into_iter().enumerate() {
-            comparisons.add(
+            comparisons.of("lte fairness").add(
                 &format!("{what}, UE {}", flow + 1),
                 flow_mbps(&report, flow),
                 expected,
@@ -148,20 +144,22 @@ fn latency_matches() {
         for (ours, column) in
             [(rtt.min, "rtt_min_ms"), (rtt.mean, "rtt_mean_ms"), (rtt.max, "rtt_max_ms")]
         {
-            comparisons.add_within(
+            comparisons.of("lte latency").add_within(
                 &format!("{what}, {column}"),
                 ours / 1e3,
                 number(&row, column),
                 2.0,
+                "ms",
             );
         }
         if row["rrc"] == "ideal" {
             let connected = 1e3 * ue(&report, "ue1").first_connected_s.unwrap();
-            comparisons.add_within(
-                &format!("{what}, connected"),
+            comparisons.of("lte connection").add_within(
+                &what,
                 connected,
                 number(&row, "rrc_connected_ms"),
                 2.0,
+                "ms",
             );
         }
     }
@@ -187,13 +185,14 @@ fn interference_matches() {
         }
         let (report, what) =
             (simulate(&scenario), label(&row, "enb_spacing_m ue_distance_m direction neighbour"));
-        comparisons.add_within(
-            &format!("{what}, SINR"),
+        comparisons.of("lte interference sinr").add_within(
+            &what,
             sinr_db(&report, "near1", is_up),
             sinr,
             0.5,
+            "dB",
         );
-        comparisons.add(&what, flow_mbps(&report, 0), mbps, 0.03);
+        comparisons.of("lte interference goodput").add(&what, flow_mbps(&report, 0), mbps, 0.03);
     }
     comparisons.assert_all_near();
 }
@@ -235,11 +234,12 @@ fn handover_positions_match() {
             format!("{algorithm}, {}", label(&row, "speed_mps rlc rrc x2_delay_ms control_errors"));
         let (phone, flow) = (ue(&report, "ue1"), &report.flows[0]);
         assert_eq!((phone.handovers, phone.link_failures), (1, 0), "{what}");
-        comparisons.add_within(
+        comparisons.of("lte handover").add_within(
             &what,
             200.0 + speed * phone.last_handover_s.unwrap(),
             number(&row, "position_m"),
             10.0,
+            "m",
         );
         let lost = flow.sent_packets - flow.received_packets;
         assert!(lost == 0 || row["rlc"] == "um", "{what}: {lost} lost");

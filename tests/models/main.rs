@@ -12,6 +12,7 @@ mod lte_reference;
 mod lte_row;
 mod queues_reference;
 mod radio_world;
+mod record;
 mod reference_row;
 mod routing;
 mod tcp;
@@ -61,37 +62,53 @@ fn ue<'a>(report: &'a Report, node: &str) -> &'a LteReport {
 
 /// Prints each comparison, for `--nocapture`, and keeps those that are off by too much.
 #[derive(Default)]
-struct Comparisons(Vec<String>);
+struct Comparisons {
+    failures: Vec<String>,
+    table: Option<String>,
+}
 
 impl Comparisons {
+    /// Records the next comparison under this name, by which docs/validation.md has it.
+    fn of(&mut self, table: &str) -> &mut Self {
+        self.table = Some(table.to_owned());
+        self
+    }
+
     fn add(&mut self, what: &str, ours: f64, expected: f64, tolerance: f64) {
         let error = if ours == expected { 0.0 } else { ours / expected - 1.0 };
-        self.note(
-            format!("{what}: {ours:.3} against {expected:.3} ({:+.2} %)", 100.0 * error),
-            error,
-            tolerance,
-        );
+        self.note(what, [ours, expected], 100.0 * error, 100.0 * tolerance, "%");
     }
 
     fn add_share(&mut self, what: &str, ours: f64, expected: f64, tolerance: f64) {
-        let error = ours - expected;
-        self.note(
-            format!("{what}: {ours:.3} against {expected:.3} ({:+.2} points)", 100.0 * error),
-            error,
-            tolerance,
-        );
+        self.note(what, [ours, expected], 100.0 * (ours - expected), 100.0 * tolerance, "points");
     }
 
-    fn note(&mut self, line: String, error: f64, tolerance: f64) {
+    fn add_within(&mut self, what: &str, ours: f64, expected: f64, most: f64, unit: &str) {
+        self.note(what, [ours, expected], ours - expected, most, unit);
+    }
+
+    fn note(
+        &mut self,
+        what: &str,
+        both @ [ours, expected]: [f64; 2],
+        error: f64,
+        most: f64,
+        unit: &str,
+    ) {
+        let mut line = format!("{what}: {ours:.3} against {expected:.3} ({error:+.2} {unit})");
+        if let Some(table) = self.table.take() {
+            record::record(&table, what, both, most, unit);
+            line = format!("{table}, {line}");
+        }
         println!("{line}");
-        if error.is_nan() || error.abs() > tolerance {
-            self.0.push(format!("{line} is not within {:.1}", 100.0 * tolerance));
+        if error.is_nan() || error.abs() > most {
+            self.failures.push(format!("{line} is not within {most:.1} {unit}"));
         }
     }
 
     #[track_caller]
     fn assert_all_near(self) {
-        assert!(self.0.is_empty(), "{}", self.0.join("\n"));
+        assert!(self.failures.is_empty(), "{}", self.failures.join("\n"));
     }
 }
 

@@ -1,5 +1,6 @@
 //! Links, queue disciplines and TCP against the tables in `tests/reference/queues`.
 
+use crate::record::record;
 use crate::reference_row::{Row, rows_in};
 use crate::{Comparisons, simulate, total_mbps};
 
@@ -25,18 +26,18 @@ fn point_to_point_is_within_1_percent_after_the_header_difference() {
                 0.2 + seconds
             ))
         };
-        let label = format!("point to point {mbps} Mbit/s, {delay_us} us, {size} bytes");
+        let label = format!("{mbps} Mbit/s, {delay_us} us, {size} bytes");
         let goodput =
             row.number("goodput_mbps") * (size + 30.0) / (size + 30.0 + HEADER_DIFFERENCE);
-        comparisons.add(
-            &format!("{label} goodput"),
+        comparisons.of("link goodput").add(
+            &label,
             total_mbps(&report("type = 'udp', rate = 'max', start = '150ms'", seconds)),
             goodput,
             0.01,
         );
         let rtt = report("type = 'ping', start = '200ms'", 5.0).flows[1].rtt_us.unwrap().mean;
-        comparisons.add(
-            &format!("{label} round trip"),
+        comparisons.of("link round trip").add(
+            &label,
             rtt,
             1e3 * row.number("idle_rtt_ms") + 2.0 * 8.0 * HEADER_DIFFERENCE / mbps,
             0.01,
@@ -88,18 +89,25 @@ fn queue_disciplines_are_within_10_percent_in_goodput_and_25_in_sojourn() {
             .map(|column| row.text(column))
             .join(" ");
         let (goodput, sojourn) = bottleneck(&row);
-        comparisons.add(&format!("aqm {label} goodput"), goodput, row.number("goodput_mbps"), 0.1);
+        comparisons.of("queue goodput").add(&label, goodput, row.number("goodput_mbps"), 0.1);
         // docs/validation.md explains these.
+        let table = row.number("sojourn_mean_ms");
+        let unmatched =
+            || record("queue sojourn no target", &label, [sojourn, table], f64::INFINITY, "%");
         let expected = match label.as_str() {
-            "fifo 100 cubic 1 1" => LINUX_FIFO_SOJOURN_MS,
+            "fifo 100 cubic 1 1" => {
+                unmatched();
+                LINUX_FIFO_SOJOURN_MS
+            }
             one if one.ends_with("cubic 1 1")
                 && (one.contains("codel") || one.contains("cobalt")) =>
             {
+                unmatched();
                 continue;
             }
-            _ => row.number("sojourn_mean_ms"),
+            _ => table,
         };
-        comparisons.add(&format!("aqm {label} sojourn"), sojourn, expected, 0.25);
+        comparisons.of("queue sojourn").add(&label, sojourn, expected, 0.25);
     }
     comparisons.assert_all_near();
 }

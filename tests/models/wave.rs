@@ -27,15 +27,15 @@ fn broadcast_delivery_is_within_3_points_and_its_delay_within_10_percent() {
             format!("qos = false\nservice = []\nsafety = {{ size = {size}, jitter = '100ms' }}");
         let cars = format!("warmup = '1s'\nnodes.car = {{ count = {nodes}, join = 'road' }}");
         let report = simulate(&road(11, &keys, &cars));
-        let label = format!("broadcast_p {nodes} nodes, {size} bytes");
-        comparisons.add_share(
+        let label = format!("nodes={nodes} bytes={size}");
+        comparisons.of("wave delivery").add_share(
             &label,
             ratios(&report)[0].unwrap(),
             row.number("delivery_ratio"),
             0.03,
         );
         let delay = report.safety[0].delay_us.unwrap().mean;
-        comparisons.add(&format!("{label}, delay"), delay, row.number("mean_delay_us"), 0.1);
+        comparisons.of("wave delay").add(&label, delay, row.number("mean_delay_us"), 0.1);
     }
     comparisons.assert_all_near();
 }

@@ -22,7 +22,12 @@ fn links_add_up_within_10_percent_of_the_reference() {
             row.text("width_mhz"),
             row.text("stations")
         );
-        comparisons.add(&label, total_mbps(&simulate(&text)), row.number("goodput_mbps"), 0.1);
+        comparisons.of("wifi multi-link").add(
+            &label,
+            total_mbps(&simulate(&text)),
+            row.number("goodput_mbps"),
+            0.1,
+        );
     }
     comparisons.assert_all_near();
 }

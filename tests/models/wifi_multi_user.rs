@@ -30,11 +30,16 @@ fn downlink_ofdma_is_within_10_percent_of_the_reference() {
                 text.replace("rate = 'max'", &format!("rate = '{bits}bps'\narrivals = 'poisson'"));
         }
         let report = simulate(&text);
-        comparisons.add(&label, total_mbps(&report), row.number("goodput_mbps"), 0.1);
+        comparisons.of("wifi ofdma goodput").add(
+            &label,
+            total_mbps(&report),
+            row.number("goodput_mbps"),
+            0.1,
+        );
         if row.text("pps") != "0" {
             let delays = report.flows.iter().filter_map(|flow| flow.delay_us);
             let mean = delays.map(|delays| delays.mean).sum::<f64>() / row.number("stations");
-            comparisons.add(&format!("{label}, delay"), mean, row.number("mean_delay_us"), 0.1);
+            comparisons.of("wifi ofdma delay").add(&label, mean, row.number("mean_delay_us"), 0.1);
         }
     }
     comparisons.assert_all_near();

@@ -6,7 +6,7 @@ use crate::{Comparisons, flow_mbps, simulate, total_mbps};
 impl Row {
     fn label(&self, columns: &[&str]) -> String {
         let values = columns.iter().map(|column| format!(" {column}={}", self.text(column)));
-        self.text("standard").to_owned() + &values.collect::<String>()
+        format!("standard={}", self.text("standard")) + &values.collect::<String>()
     }
 
     /// A station at `x` metres that saturates the uplink.
@@ -54,9 +54,10 @@ fn saturation_is_within_3_percent_or_for_several_aggregating_senders_5_or_3_stan
         assert!(row.guard_ns() == row.text("guard_ns") || detail.text("phy_rate_mbps") == "117");
         let ppdu = detail.number("data_ppdu_us");
         let stretch = 1.0 + row.airtime_correction(ppdu) / (ppdu + BETWEEN_PPDUS);
-        let tolerance = match is_contended && row.text("max_ampdu_bytes") != "0" {
-            true => row.tolerance(0.05, "goodput_mbps", "sd_mbps"),
-            false => 0.03,
+        let (senders, tolerance) = match (is_contended, row.text("max_ampdu_bytes")) {
+            (false, _) => ("one", 0.03),
+            (true, "0") => ("many", 0.03),
+            (true, _) => ("aggregating", row.tolerance(0.05, "goodput_mbps", "sd_mbps")),
         };
         let label = row.label(&[
             "width_mhz",
@@ -68,8 +69,8 @@ fn saturation_is_within_3_percent_or_for_several_aggregating_senders_5_or_3_stan
             "rts",
             "max_ampdu_bytes",
         ]);
-        comparisons.add(
-            &format!("saturation {label}"),
+        comparisons.of(&format!("wifi saturation {senders}")).add(
+            &label,
             total_mbps(&report),
             row.number("goodput_mbps") / stretch,
             tolerance,
@@ -93,7 +94,7 @@ fn latency_is_within_5_percent() {
         let label = row.label(&["rate", "payload_bytes", "path"]);
         for (column, ours) in [("min_us", rtt.min), ("median_us", rtt.p50), ("mean_us", rtt.mean)] {
             let expected = row.number(column) + data_frames * row.airtime_correction(0.0);
-            comparisons.add(&format!("latency {label} {column}"), ours, expected, 0.05);
+            comparisons.of("wifi latency").add(&format!("{label} {column}"), ours, expected, 0.05);
         }
     }
     comparisons.assert_all_near();
@@ -110,11 +111,9 @@ fn the_anomaly_is_within_5_percent_or_3_standard_deviations() {
             (flow_mbps(&report, 1), "slow_mbps", "slow_sd_mbps"),
             (total_mbps(&report), "goodput_mbps", "sd_mbps"),
         ] {
-            let label = format!(
-                "anomaly {} {column}",
-                row.label(&["fast_rate", "slow_rate", "max_ampdu_bytes"])
-            );
-            comparisons.add(
+            let label =
+                format!("{} {column}", row.label(&["fast_rate", "slow_rate", "max_ampdu_bytes"]));
+            comparisons.of("wifi anomaly").add(
                 &label,
                 ours,
                 row.number(column),
@@ -136,8 +135,8 @@ fn hidden_stations_are_within_15_percent() {
         );
         assert!(report.flows.iter().all(|flow| flow.received_packets > 0));
         let label = row.label(&["rate", "payload_bytes", "rts", "hidden"]);
-        comparisons.add(
-            &format!("hidden {label}"),
+        comparisons.of("wifi hidden").add(
+            &label,
             total_mbps(&report),
             row.number("goodput_mbps"),
             0.15,
@@ -163,12 +162,12 @@ fn edca_shares_are_within_5_points_and_totals_within_5_percent() {
         let report = simulate(
             &(row.cell(1.0, 30.0, "qos = true") + &row.stations() + &flows.collect::<String>()),
         );
-        let label = format!("edca {}", row.label(&["stations", "payload_bytes", "categories"]));
+        let label = row.label(&["stations", "payload_bytes", "categories"]);
         let (total, expected_total) = (total_mbps(&report), row.number("goodput_mbps"));
-        comparisons.add(&format!("{label} total"), total, expected_total, 0.05);
+        comparisons.of("wifi edca total").add(&label, total, expected_total, 0.05);
         for (place, category) in categories.iter().enumerate().filter(|_| categories.len() > 1) {
             let expected = row.number(&format!("{category}_mbps")) / expected_total;
-            comparisons.add_share(
+            comparisons.of("wifi edca share").add_share(
                 &format!("{label} {category}"),
                 flow_mbps(&report, place) / total,
                 expected,
@@ -192,8 +191,13 @@ fn range_is_within_10_percent_for_ideal_and_20_for_the_other_rate_controls() {
             Some(row.text("associated") == "1")
         );
         let tolerance = if row.text("manager") == "Ideal" { 0.1 } else { 0.2 };
-        let label = format!("range {}", row.label(&["manager", "distance_m"]));
-        comparisons.add(&label, total_mbps(&report), row.number("goodput_mbps"), tolerance);
+        let table = format!("wifi range {}", row.text("manager"));
+        comparisons.of(&table).add(
+            &row.label(&["distance_m"]),
+            total_mbps(&report),
+            row.number("goodput_mbps"),
+            tolerance,
+        );
     }
     comparisons.assert_all_near();
 }

@@ -4,10 +4,18 @@ use std::f64::consts::TAU;
 
 use super::*;
 use crate::engine::Random;
+use crate::record::record;
 
 /// For 20,000 independent values, chance alone exceeds 0.014 once in a thousand times.
 const WIDEST_GAP: f64 = 0.014;
 const SAMPLES: usize = 20_000;
+
+/// For a figure of docs/validation.md.
+#[track_caller]
+fn assert_recorded(table: &str, row: &str, ours: f64, expected: f64, tolerance: f64) {
+    record(table, row, [ours, expected], tolerance, "");
+    assert_within(&format!("{table}, {row}"), ours, expected, tolerance);
+}
 
 fn normal(value: f64) -> f64 {
     0.5 * libm::erfc(-value / 2f64.sqrt())
@@ -43,9 +51,15 @@ fn shadowing_is_log_normal_and_decorrelates_exponentially() {
     let steps = [0.0, 2.0, 10.0, 20.0, 40.0, 100.0];
     let all = losses(SHADOWING, 500.0, [10.0, 1.5], steps);
     let gap = distribution_gap(&all[0], |loss| normal(loss / 8.0));
-    assert_within("distribution", gap, 0.0, WIDEST_GAP);
+    assert_recorded("shadowing gap", "8 dB", gap, 0.0, WIDEST_GAP);
     for (step, moved) in steps.iter().zip(&all) {
-        assert_within("correlation", correlation(&all[0], moved), (-step / 20.0).exp(), 0.04);
+        assert_recorded(
+            "shadowing correlation",
+            &format!("{step} m"),
+            correlation(&all[0], moved),
+            (-step / 20.0).exp(),
+            0.04,
+        );
     }
     let [close] = losses(SHADOWING, 2.0, [1.5, 1.5], [0.0]);
     assert_within("deviation between close ends", deviation(&close), 8.0, 0.2);
@@ -102,7 +116,7 @@ fn line_of_sight_is_as_likely_as_the_tables_say() {
                 .loss_between(at(0.0, 0.0, heights[0]), at(metres, 0.0, heights[1]));
         let [all] = losses(&model(""), metres, heights, [0.0]);
         let share = all.iter().filter(|&&loss| loss < in_sight + 1e-6).count() as f64;
-        assert_within(keys, share / SAMPLES as f64, expected, WIDEST_GAP);
+        assert_recorded("line of sight", keys, share / SAMPLES as f64, expected, WIDEST_GAP);
     }
 }
 
@@ -136,8 +150,15 @@ fn nakagami_power_is_gamma_distributed_and_new_for_each_frame() {
     for (metres, expected) in by_distance {
         pair.space.place(node(1), at(metres, 0.0, 0.0));
         let powers = fades(&pair, 1e-4);
-        assert_within("distribution", distribution_gap(&powers, expected), 0.0, WIDEST_GAP);
-        assert_within("correlation", correlation(&powers[1..], &powers[..SAMPLES - 1]), 0.0, 0.03);
+        let row = format!("{metres} m");
+        assert_recorded("nakagami gap", &row, distribution_gap(&powers, expected), 0.0, WIDEST_GAP);
+        assert_recorded(
+            "nakagami correlation",
+            &row,
+            correlation(&powers[1..], &powers[..SAMPLES - 1]),
+            0.0,
+            0.03,
+        );
     }
 }
 
@@ -148,12 +169,18 @@ fn jakes_fading_is_rayleigh_with_a_bessel_correlation() {
     for (model, more) in [("{ model = 'jakes', doppler = '80Hz' }", ""), ("'jakes'", moving)] {
         let pair = || Pair::new(2_997.924_58, &format!("['friis', {model}]"), more);
         let gap = distribution_gap(&fades(&pair(), 0.1), |power| 1.0 - (-power).exp());
-        assert_within("distribution", gap, 0.0, WIDEST_GAP);
+        assert_recorded("jakes gap", model, gap, 0.0, WIDEST_GAP);
         let powers = fades(&pair(), 1e-3);
         for lag in [1, 2, 3, 5, 8, 11] {
             let expected = libm::j0(TAU * 80.0 * lag as f64 * 1e-3).powi(2);
             let ours = correlation(&powers[lag..], &powers[..SAMPLES - lag]);
-            assert_within("correlation", ours, expected, 0.05);
+            assert_recorded(
+                "jakes correlation",
+                &format!("{model}, {lag} ms"),
+                ours,
+                expected,
+                0.05,
+            );
         }
     }
     let still = Pair::new(2412.0, "['friis', 'jakes']", "nodes.b.position = [9, 2]");

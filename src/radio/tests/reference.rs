@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::*;
+use crate::record::record;
 
 const TOLERANCE_DB: f64 = 0.01;
 
@@ -25,8 +26,15 @@ fn assert_table(table: &str, count: usize, compare: impl Fn(&Row) -> (f64, f64))
         csv::Reader::from_path(path).unwrap().deserialize().map(|row| Row(row.unwrap())).collect();
     assert_eq!(rows.len(), count);
     let (mut worst, mut failures) = (0.0f64, Vec::new());
-    for row in &rows {
+    for (row, number) in rows.iter().zip(1..) {
         let (ours, expected) = compare(row);
+        record(
+            &format!("propagation {table}"),
+            &format!("row {number}"),
+            [ours, expected],
+            TOLERANCE_DB,
+            "dB",
+        );
         worst = worst.max((ours - expected).abs());
         if ours.is_nan() || (ours - expected).abs() > TOLERANCE_DB {
             failures.push(format!("{ours:.4} is not {expected:.4} in {:?}", row.0.values()));

@@ -3,6 +3,7 @@
 
 use super::Bench;
 use crate::engine::Span;
+use crate::record::record;
 
 const NODES: usize = 100;
 const ROUNDS: usize = 100;
@@ -61,9 +62,15 @@ fn assert_within(tolerance: f64, ours: f64, expected: f64) {
     assert!((ours / expected - 1.0).abs() <= tolerance, "{ours} against {expected}");
 }
 
+fn assert_round(passed_on: &str, forwarding_delay: Span, expected: f64, tolerance: f64) {
+    let ours = seconds_per_round(forwarding_delay);
+    record("wifi ring", passed_on, [ours, expected], 100.0 * tolerance, "%");
+    assert_within(tolerance, ours, expected);
+}
+
 #[test]
 fn with_the_forwarding_delay_a_round_takes_the_papers_time() {
-    assert_within(0.01, seconds_per_round(Span::micros(500)), 0.1701);
+    assert_round("after 500 us", Span::micros(500), 0.1701, 0.01);
 }
 
 /// The paper's nodes hand the datagram down while their Ack is on the air, and so draw a backoff.
@@ -72,11 +79,11 @@ fn with_the_forwarding_delay_a_round_takes_the_papers_time() {
 fn without_the_delay_a_round_also_pays_for_the_ack_and_a_backoff() {
     let expected = NODES as f64 * (HOP + 15.5 * SLOT) / 1e6;
     assert_within(0.002, expected, 0.1560 + 0.0258 - 0.0050);
-    assert_within(0.005, seconds_per_round(Span::micros(11)), expected);
+    assert_round("during the Ack", Span::micros(11), expected, 0.005);
 }
 
 /// Within the SIFS before the Ack, the medium is idle, and no backoff is drawn.
 #[test]
 fn a_datagram_handed_down_before_the_ack_draws_no_backoff() {
-    assert_within(0.001, seconds_per_round(Span::ZERO), NODES as f64 * HOP / 1e6);
+    assert_round("before the Ack", Span::ZERO, NODES as f64 * HOP / 1e6, 0.001);
 }
