@@ -1,4 +1,4 @@
-// The city of city.rs in SimGrid's Wi-Fi model, through its C++ interface.
+// The city of benches/figures/city.rs in SimGrid's Wi-Fi model, through its C++ interface.
 // Arguments: the stations of each cell. Prints the transfers and their mean time in seconds.
 
 #include <simgrid/s4u.hpp>
