@@ -8,8 +8,6 @@ use crate::testbed::{Emulator, MBPS, Testbed, airtap, compare};
 use crate::turns::{Ratio, Turn, table, take_turns};
 use crate::wired::UNLIMITED;
 
-const LOSSY_SECONDS: u32 = 10;
-
 /// Routers on unlimited links, each with `children` below it. `left` is above the first, and
 /// `right` below the last.
 fn routers(count: usize, children: usize) -> Emulator {
@@ -62,13 +60,11 @@ pub fn lossy(rounds: usize) -> Findings {
         );
         if is_real {
             let testbed = Testbed::start(&Emulator::Airtap(path, ""));
-            return testbed.turn(|testbed| testbed.cubic(1, LOSSY_SECONDS));
+            return testbed.turn(|testbed| testbed.cubic(1, 10));
         }
-        let flow = format!(
-            "warmup = '1s'\nduration = '{}s'\ntraffic = [{{ type = 'tcp', from = 'left', to = 'right' }}]",
-            1 + LOSSY_SECONDS
-        );
-        Turn::of(MBPS, total_mbps(&simulation(&(path + &flow)).run()))
+        let flow = "warmup = '1s'\nduration = '101s'
+             traffic = [{ type = 'tcp', from = 'left', to = 'right' }]";
+        Turn::of(MBPS, total_mbps(&simulation(&(path + flow)).run()))
     });
     let aim = Aim::new(
         "Simulated CUBIC under loss / Linux's",

@@ -47,7 +47,7 @@ pub const SECTIONS: &[Section] = &[
     section("wifi-320", wifi::be_320, 5, 35),
     section("saturation", saturation::beside_ns3, 1, 150).beside("wifi_bss"),
     section("crowd", wifi::crowd, 3, 25),
-    section("wifi-a", wifi::a, 3, 25).beside("ns3_tap"),
+    section("wifi-a", wifi::a, 3, 40).beside("ns3_tap"),
     section("wifi-ax", wifi::ax, 3, 45).beside("ns3_tap"),
     section("wifi-be", wifi::be_160, 3, 35).beside("ns3_tap"),
     section("multi-link", wifi::multi_link, 3, 20),

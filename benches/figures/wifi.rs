@@ -17,18 +17,20 @@ const OF_UDP: &str = "% of saturated UDP";
 fn beside_udp<const N: usize>(
     rounds: usize,
     contestants: [(&str, Emulator); N],
+    seconds: u32,
     udp_mbps: f64,
 ) -> [Rounds; N] {
     compare(rounds, contestants, |testbed| {
-        let turn = testbed.tcp();
+        let turn = testbed.cubic(1, seconds);
         let share = turn.first() / udp_mbps;
         turn.and(OF_UDP, 100.0 * share)
     })
 }
 
+/// At this rate a flow takes some seconds to settle.
 pub fn a(rounds: usize) -> Findings {
     let all =
-        beside_udp(rounds, [("airtap", airtap(A, "")), ("ns-3", Emulator::Peer(NS3_A))], 29.907);
+        beside_udp(rounds, [("airtap", airtap(A, "")), ("ns-3", Emulator::Peer(NS3_A))], 5, 29.907);
     let aim = Aim::new("TCP over 802.11a / ns-3", &all[0].over(&all[1]), Between(0.9, 1.1));
     Findings::new(table("802.11a, 54 Mbit/s", &all, Ratio::FirstOverThis), [aim])
 }
@@ -43,7 +45,7 @@ pub fn ax(rounds: usize) -> Findings {
         ("airtap", airtap(cell, "")),
         ("ns-3", Emulator::Peer(ns3)),
     ];
-    let all = beside_udp(rounds, contestants, 1051.397);
+    let all = beside_udp(rounds, contestants, 2, 1051.397);
     let [alone, crowded, ..] = &all;
     let aims = [
         Aim::new(
@@ -69,7 +71,7 @@ pub fn be_160(rounds: usize) -> Findings {
     let ns3 =
         "ns3_tap --standard=802.11be --mode=EhtMcs13 --streams=2 --channel={0,160,BAND_6GHZ,0}";
     let [usual, sleeping] = be(160);
-    let all = beside_udp(rounds, [usual, sleeping, ("ns-3", Emulator::Peer(ns3))], 2587.166);
+    let all = beside_udp(rounds, [usual, sleeping, ("ns-3", Emulator::Peer(ns3))], 2, 2587.166);
     let aim = Aim::new(
         "TCP over 802.11be at 160 MHz: % of saturated UDP",
         &all[0].figure(OF_UDP),
