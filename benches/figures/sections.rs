@@ -67,7 +67,7 @@ pub const SECTIONS: &[Section] = &[
     section("recording", recording::beside_plain, 3, 40),
     section("dashboard", dashboard::beside_none, 5, 85),
     section("moving-worlds", moving::harder_worlds, 1, 600).sweep(),
-    section("flow-paper", flow_paper::experiments, 1, 600).sweep(),
+    section("flow-paper", flow_paper::experiments, 1, 100).sweep(),
     section("flow-iperf3", flow::among_busy_stations, 8, 500).sweep(),
 ];
 

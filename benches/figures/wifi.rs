@@ -27,7 +27,7 @@ fn beside_udp<const N: usize>(
     })
 }
 
-/// At this rate a flow takes some seconds to settle.
+/// Few packets pass at this rate, so the flow is longer.
 pub fn a(rounds: usize) -> Findings {
     let all =
         beside_udp(rounds, [("airtap", airtap(A, "")), ("ns-3", Emulator::Peer(NS3_A))], 5, 29.907);
