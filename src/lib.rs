@@ -1,4 +1,4 @@
-//! Real Linux hosts on simulated Wi-Fi and wired networks, locked to the wall clock.
+//! Real Linux hosts on simulated Wi-Fi, LTE and wired networks, locked to the wall clock.
 //!
 //! The `airtap` command runs scenarios in real time. So does this library, as a [`Network`] for
 //! integration tests, and it also runs them in simulated time:
@@ -21,6 +21,11 @@ mod cli;
 mod control;
 mod engine;
 mod error;
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzzing;
+#[cfg(all(test, not(fuzzing)))]
+mod fuzzing;
 #[allow(unsafe_code)]
 mod host;
 mod media;

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// The model ends with `simulation`, its public face; `host` and what follows is the edge.
-const LAYERS: [&str; 16] = [
+const LAYERS: [&str; 17] = [
     "error",
     "engine",
     "wire",
@@ -21,6 +21,7 @@ const LAYERS: [&str; 16] = [
     "control",
     "network",
     "cli",
+    "fuzzing",
 ];
 /// What `lib.rs` exports, by the layer that it comes from.
 const EXPORTS: [(&str, &str); 5] = [

@@ -98,7 +98,7 @@ pub(super) fn open_on_request(daemon: &Arc<Daemon>, body: &[u8]) -> Result<Json<
     Ok(Json(Opened { url }))
 }
 
-fn router(daemon: Arc<Daemon>, token: Token) -> Router {
+pub(super) fn router(daemon: Arc<Daemon>, token: Token) -> Router {
     let mut routes = Router::new()
         .route("/data/scene", get(describe))
         .route("/data/view/{span}/{subjects}", get(view))

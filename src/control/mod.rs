@@ -4,6 +4,8 @@ mod client;
 mod dashboard;
 mod editing;
 mod feed;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzzing;
 mod guard;
 mod instance;
 mod metrics;

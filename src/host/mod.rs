@@ -42,3 +42,5 @@ pub(crate) use scheduling::{pin_thread, prioritise_thread};
 pub(crate) use steal::CpuTimes;
 pub(crate) use tap::check_tap_access;
 pub(crate) use timer::{Timer, boot_time};
+#[cfg(any(test, fuzzing))]
+pub(crate) use {adapter::fuzzing::read_as_adapter, attach::uplink::read_as_relay};

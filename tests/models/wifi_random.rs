@@ -2,7 +2,6 @@
 
 use proptest::prelude::*;
 use proptest::sample::{select, subsequence};
-use proptest::test_runner::RngSeed;
 
 use crate::simulate;
 
@@ -45,7 +44,7 @@ const CONTROLS: &[&str] =
     &["minstrel", "minstrel-ht", "ideal", "thompson", "arf", "aarf", "cara", "onoe", "rraa"];
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 100, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig::with_cases(100))]
     #[test]
     fn no_scenario_panics_or_loses_count(
         network in select(NETWORKS),

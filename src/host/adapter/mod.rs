@@ -2,6 +2,8 @@
 //! VM may disconnect and return, and a device be deleted and made again.
 
 mod endpoint;
+#[cfg(any(test, fuzzing))]
+pub(super) mod fuzzing;
 mod inbox;
 mod line;
 mod outbox;

@@ -25,6 +25,8 @@ use crate::host::{HostError, Step};
 use crate::node::{Proxy, Topology};
 use crate::wire::arp::Arp;
 use crate::wire::{Format, MacAddr, ethernet};
+#[cfg(any(test, fuzzing))]
+pub(crate) use relay::read_as_relay;
 
 const LONGEST_START: Duration = Duration::from_secs(20);
 const LONGEST_EXIT: Duration = Duration::from_secs(1);

@@ -167,3 +167,14 @@ impl Stream {
         Ok(())
     }
 }
+
+/// The frames on a stream, up to its end or a fault. `wait` is called after each read.
+#[cfg(any(test, fuzzing))]
+pub(crate) fn read_as_relay(socket: Socket, wait: &mut dyn FnMut()) -> Vec<Vec<u8>> {
+    let mut stream = Stream::new(socket).expect("it is open");
+    let (mut buffer, mut frames) = (vec![0; LONGEST_FRAME], Vec::new());
+    while stream.read(&mut buffer, |frame| frames.push(frame.to_vec())).is_ok() {
+        wait();
+    }
+    frames
+}

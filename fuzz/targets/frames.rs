@@ -1,0 +1,3 @@
+#![no_main]
+
+airtap_fuzz::target!(FRAMES, ours = 0);

@@ -1,0 +1,3 @@
+#![no_main]
+
+airtap_fuzz::target!(PROXY, ours = 0);

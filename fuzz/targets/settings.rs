@@ -1,0 +1,3 @@
+#![no_main]
+
+airtap_fuzz::target!(SETTINGS, ours = 3);
