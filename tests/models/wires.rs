@@ -192,6 +192,14 @@ fn changing_the_discipline_loses_nothing() {
     assert!(report.frames.dropped == 0 && share_received(&report) > 0.99, "{report}");
 }
 
+#[test]
+fn a_bucket_that_is_taken_away_leaves_the_link_to_a_greedy_flow() {
+    let link = "type = 'link', rate = '10Mbps', qdisc = { type = 'tbf', rate = '1Mbps' }";
+    let events = "events = [{ at = '10ms', set = { networks.wire.qdisc = 'fifo' } }]";
+    let report = simulate(&format!("{}\n{events}", between_two(link, "rate = 'max'")));
+    assert_near("goodput", total_mbps(&report), 10.0 * 1472.0 / 1514.0, 0.005);
+}
+
 /// A link with `key` naming a file of these bytes.
 fn with_file(key: &str, bytes: &[u8], traffic: &str) -> Result<Report, String> {
     let file = tempfile::NamedTempFile::new().unwrap();
