@@ -1,5 +1,6 @@
 //! The models in simulated time, through the public API.
 
+mod any_scenario;
 mod bianchi;
 mod flow_behaviour;
 mod flow_changes;
