@@ -178,4 +178,18 @@ mod tests {
             );
         }
     }
+
+    proptest::proptest! {
+        #[test]
+        fn whatever_the_list_holds_only_a_line_for_the_caller_allows(
+            list in "((ann|anne|@lab|#ann|\\PC{0,2})[ \t](tap|raw)[ \t](a\\*|\\*|ab|\\PC{0,2})( ::/0| #.)?\r?\n){0,4}",
+            device in "ab|\\PC{0,3}",
+        ) {
+            let is_for_caller = |line: &str| {
+                matches!(line.split_whitespace().collect::<Vec<_>>()[..], ["ann" | "@lab", "tap", ..])
+            };
+            let may_be_allowed = list.lines().any(is_for_caller) && !device.contains(['/', '%']);
+            proptest::prop_assert!(verdict(&list, Kind::Tap, &device, &[]) != "yes" || may_be_allowed);
+        }
+    }
 }
