@@ -4,7 +4,7 @@
 use super::transmit_queue::TransmitQueue;
 use super::{Medium, Notice, Offer, Outlet, Port, Room};
 use crate::engine::units::BitRate;
-use crate::engine::{InterfaceId, Time};
+use crate::engine::{InterfaceId, Span, Time};
 use crate::queue::{Drain, QueueSettings, TokenBucket};
 use crate::wire::Packet;
 
@@ -47,6 +47,14 @@ impl Shaper {
     }
 }
 
+/// A bucket may hold so many bytes that their bits, in nanoseconds, overflow 64 bits.
+fn time_to_earn(bytes: usize, rate: BitRate) -> Span {
+    match bytes {
+        ..0x8000_0000 => rate.time_for(bytes, &mut 0),
+        _ => Span::from_seconds_f64(bytes as f64 * 8.0 / rate.bits_per_second() as f64),
+    }
+}
+
 impl Medium for Shaper {
     fn send(&mut self, _port: Port, packet: Packet, outlet: &mut Outlet) {
         // The limit of a bucket that is gone must not cut a burst.
@@ -69,7 +77,7 @@ impl Medium for Shaper {
             if let Some(bucket) = self.bucket {
                 // A packet larger than the bucket goes when that is full.
                 let spare = (bucket.burst_bytes() as usize).saturating_sub(length);
-                self.ready_at = self.full_at - bucket.rate.time_for(spare, &mut 0);
+                self.ready_at = self.full_at - time_to_earn(spare, bucket.rate);
                 if self.ready_at > now {
                     return;
                 }

@@ -200,6 +200,15 @@ fn a_bucket_that_is_taken_away_leaves_the_link_to_a_greedy_flow() {
     assert_near("goodput", total_mbps(&report), 10.0 * 1472.0 / 1514.0, 0.005);
 }
 
+#[test]
+fn a_bucket_may_hold_gigabytes_and_a_datagram_may_not() {
+    let link = "type = 'link', qdisc = { type = 'tbf', rate = '1kbps', burst = '4GB' }";
+    let report = simulate(&between_two(link, "rate = '1Mbps'"));
+    assert_near("within the burst", total_mbps(&report), 1.0, 0.005);
+    let refusal = Scenario::parse(&between_two(link, "rate = '1Mbps', size = '4GB'")).unwrap_err();
+    assert!(refusal.to_string().contains("less than 64 KiB"), "{refusal}");
+}
+
 /// A link with `key` naming a file of these bytes.
 fn with_file(key: &str, bytes: &[u8], traffic: &str) -> Result<Report, String> {
     let file = tempfile::NamedTempFile::new().unwrap();

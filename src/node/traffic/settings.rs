@@ -152,6 +152,7 @@ fn read_udp(section: &mut Section<'_>, ip_header: usize) -> Result<Pattern, Prob
     let size = size.map_or(1500 - ip_header - TRANSPORT_HEADER, |size| size.0 as usize);
     let (key, message) = match (pace, on, off) {
         _ if size == 0 => ("size", "a datagram has at least 1 byte of payload"),
+        _ if size > u16::MAX.into() => ("size", "a datagram has less than 64 KiB of payload"),
         (Pace::Constant(rate), ..)
             if rate.bits_per_second() / 8 / size as u64 > MOST_PACKETS_PER_SECOND =>
         {
