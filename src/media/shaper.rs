@@ -4,7 +4,7 @@
 use super::transmit_queue::TransmitQueue;
 use super::{Medium, Notice, Offer, Outlet, Port, Room};
 use crate::engine::units::BitRate;
-use crate::engine::{InterfaceId, Time};
+use crate::engine::{InterfaceId, Span, Time};
 use crate::queue::{Drain, QueueSettings, TokenBucket};
 use crate::wire::Packet;
 
@@ -40,10 +40,27 @@ impl Shaper {
         });
         self.ready_at = now;
     }
+
+    fn pass_on(&self, packet: Packet, outlet: &mut Outlet) {
+        outlet.release(&packet);
+        outlet.notices.push_back(Notice::Shaped(self.interface, packet));
+    }
+}
+
+/// A bucket may hold so many bytes that their bits, in nanoseconds, overflow 64 bits.
+fn time_to_earn(bytes: usize, rate: BitRate) -> Span {
+    match bytes {
+        ..0x8000_0000 => rate.time_for(bytes, &mut 0),
+        _ => Span::from_seconds_f64(bytes as f64 * 8.0 / rate.bits_per_second() as f64),
+    }
 }
 
 impl Medium for Shaper {
     fn send(&mut self, _port: Port, packet: Packet, outlet: &mut Outlet) {
+        // The limit of a bucket that is gone must not cut a burst.
+        if self.bucket.is_none() && self.queue.is_empty() {
+            return self.pass_on(packet, outlet);
+        }
         self.ready_at = self.ready_at.max(outlet.now);
         self.queue.push(packet, outlet);
     }
@@ -60,7 +77,7 @@ impl Medium for Shaper {
             if let Some(bucket) = self.bucket {
                 // A packet larger than the bucket goes when that is full.
                 let spare = (bucket.burst_bytes() as usize).saturating_sub(length);
-                self.ready_at = self.full_at - bucket.rate.time_for(spare, &mut 0);
+                self.ready_at = self.full_at - time_to_earn(spare, bucket.rate);
                 if self.ready_at > now {
                     return;
                 }
@@ -70,8 +87,7 @@ impl Medium for Shaper {
                     bucket.peak_rate.map_or(now, |peak| now + peak.time_for(length, &mut 0));
             }
             if let Some((_, packet)) = self.queue.pop(outlet) {
-                outlet.release(&packet);
-                outlet.notices.push_back(Notice::Shaped(self.interface, packet));
+                self.pass_on(packet, outlet);
             }
         }
     }
@@ -81,7 +97,8 @@ impl Medium for Shaper {
     }
 
     fn poll_room(&mut self, _port: Port, offer: &Offer) -> Room {
-        self.queue.poll_only_room(offer)
+        // Without a bucket it empties at once, and could be filled for ever at one instant.
+        self.bucket.map_or(Room::NoQueue, |_| self.queue.poll_only_room(offer))
     }
 
     fn held(&self) -> usize {
