@@ -44,7 +44,7 @@ pub const SECTIONS: &[Section] = &[
     section("udp", wired::small_packets, 7, 55).beside("floor rattan"),
     section("delay", delay::idle, 5, 70).beside("floor ns3_tap rattan"),
     section("loaded-delay", delay::loaded, 5, 90).beside("floor ns3_tap rattan"),
-    section("wifi-320", wifi::be_320, 5, 35),
+    section("wifi-320", wifi::be_320, 5, 50),
     section("saturation", saturation::beside_ns3, 1, 150).beside("wifi_bss"),
     section("crowd", wifi::crowd, 3, 25),
     section("wifi-a", wifi::a, 3, 40).beside("ns3_tap"),

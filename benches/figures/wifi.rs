@@ -82,7 +82,18 @@ pub fn be_160(rounds: usize) -> Findings {
 }
 
 pub fn be_320(rounds: usize) -> Findings {
-    let all = compare(rounds, be(320), Testbed::tcp);
+    const WIDEN: &str = "echo 4096 16384 16777216 >/proc/sys/net/ipv4/tcp_wmem";
+    let [(usual, ours), (sleeping, asleep)] = be(320);
+    let contestants = [
+        (usual, (&ours, ":")),
+        ("airtap, the sender's buffer 16 MiB", (&ours, WIDEN)),
+        (sleeping, (&asleep, ":")),
+    ];
+    let all = take_turns(rounds, contestants, |(emulator, preparation), _| {
+        let testbed = Testbed::start(emulator);
+        testbed.on("left", preparation);
+        testbed.turn(Testbed::tcp)
+    });
     let aim = Aim::new("TCP over 802.11be at 320 MHz, Mbit/s", &all[0].first(), AtLeast(4000.0));
     let title = "802.11be, 320 MHz, MCS 13, 2 streams";
     Findings::new(table(title, &all, Ratio::FirstOverThis), [aim.keeping_up(&all[0])])

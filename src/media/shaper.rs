@@ -40,11 +40,6 @@ impl Shaper {
         });
         self.ready_at = now;
     }
-
-    fn pass_on(&self, packet: Packet, outlet: &mut Outlet) {
-        outlet.release(&packet);
-        outlet.notices.push_back(Notice::Shaped(self.interface, packet));
-    }
 }
 
 /// A bucket may hold so many bytes that their bits, in nanoseconds, overflow 64 bits.
@@ -57,10 +52,6 @@ fn time_to_earn(bytes: usize, rate: BitRate) -> Span {
 
 impl Medium for Shaper {
     fn send(&mut self, _port: Port, packet: Packet, outlet: &mut Outlet) {
-        // The limit of a bucket that is gone must not cut a burst.
-        if self.bucket.is_none() && self.queue.is_empty() {
-            return self.pass_on(packet, outlet);
-        }
         self.ready_at = self.ready_at.max(outlet.now);
         self.queue.push(packet, outlet);
     }
@@ -87,7 +78,8 @@ impl Medium for Shaper {
                     bucket.peak_rate.map_or(now, |peak| now + peak.time_for(length, &mut 0));
             }
             if let Some((_, packet)) = self.queue.pop(outlet) {
-                self.pass_on(packet, outlet);
+                outlet.release(&packet);
+                outlet.notices.push_back(Notice::Shaped(self.interface, packet));
             }
         }
     }
@@ -97,8 +89,7 @@ impl Medium for Shaper {
     }
 
     fn poll_room(&mut self, _port: Port, offer: &Offer) -> Room {
-        // Without a bucket it empties at once, and could be filled for ever at one instant.
-        self.bucket.map_or(Room::NoQueue, |_| self.queue.poll_only_room(offer))
+        self.queue.poll_only_room(offer)
     }
 
     fn held(&self) -> usize {

@@ -87,6 +87,7 @@ impl World {
                 shaper.expect("it was made as one").configure(&settings, self.outlet.now);
                 self.rebook(id);
             }
+            self.attachments[interface].is_shaped = settings.shaper().is_some();
         }
     }
 

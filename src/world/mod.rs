@@ -79,7 +79,9 @@ pub(crate) struct World {
 struct Attachment {
     medium: MediumId,
     port: Port,
+    /// Once made, it stays for the next token bucket.
     shaper: Option<MediumId>,
+    is_shaped: bool,
     is_up: bool,
     served_by: Option<InterfaceId>,
     counts: InterfaceCounts,
@@ -122,6 +124,7 @@ impl World {
                 medium,
                 port: first_port + interface.member,
                 shaper: None,
+                is_shaped: false,
                 is_up: true,
                 served_by: None,
                 counts: InterfaceCounts::default(),
@@ -407,7 +410,7 @@ impl World {
 impl Attachment {
     /// The medium that its packets go to first.
     fn entry(&self) -> MediumId {
-        self.shaper.unwrap_or(self.medium)
+        self.shaper.filter(|_| self.is_shaped).unwrap_or(self.medium)
     }
 
     /// Takes a packet that has its trail.

@@ -51,11 +51,20 @@ fn a_flow_follows_a_neighbour_to_its_new_address() {
 }
 
 #[test]
-fn a_flow_cuts_its_datagrams_up_once_a_router_has_said_that_they_are_too_big() {
-    let scenario = ROUTED.replace("nodes.a = { host = true,", "nodes.a = {");
-    let flow = "traffic = [{ type = 'udp', from = 'a', to = 'b', rate = '10Mbps', size = 1472 }]";
-    let mut bench = Bench::new(&format!("{scenario}\n{flow}"));
+fn a_flow_cuts_its_datagrams_up_once_it_is_told_that_they_are_too_big() {
+    let flow =
+        "traffic = [{ type = 'udp', from = 'router', to = 'b', rate = '9Mbps', size = 1200 }]";
+    let mut bench = Bench::new(&format!("{ROUTED}\n{flow}"));
     bench.introduce_b_as(OTHER_CARD);
-    // RFC 791: the first piece has the multiple of 8 bytes that fits an MTU of 1400.
-    assert_eq!(bench.frames_seen(), [(OTHER_CARD, 34 + 104), (OTHER_CARD, 34 + 1376)]);
+    assert_eq!(bench.frames_seen(), [(OTHER_CARD, 34 + 1208)]);
+
+    // RFC 1191 section 4: an MTU of 1000, and the start of a datagram that exceeded it.
+    let datagram = bench.run_until(Span::millis(10), true)[0].packet.to_vec();
+    let mut frame = bench.icmp(3, ROUTER_ON_RIGHT, 64, 20 + 8 + 28);
+    frame[34..].copy_from_slice(&[&[3, 4, 0, 0, 0, 0, 0x03, 0xe8], &datagram[14..42]].concat());
+    let checksum = pnet::util::checksum(&frame[34..], 1);
+    frame[36..38].copy_from_slice(&checksum.to_be_bytes());
+    bench.send("a", &frame);
+    // RFC 791: the first piece has the greatest multiple of 8 bytes that fits.
+    assert_eq!(bench.frames_seen(), [(OTHER_CARD, 34 + 232), (OTHER_CARD, 34 + 976)]);
 }
