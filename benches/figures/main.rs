@@ -12,6 +12,7 @@ mod flow;
 mod flow_paper;
 mod lte;
 mod moving;
+mod overload;
 mod pages;
 mod probe;
 mod programs;

@@ -10,7 +10,7 @@ use crate::wired::UNLIMITED;
 
 /// Routers on unlimited links, each with `children` below it. `left` is above the first, and
 /// `right` below the last.
-fn routers(count: usize, children: usize) -> Emulator {
+pub fn routers(count: usize, children: usize) -> Emulator {
     let router = |number: usize| {
         let below =
             (number * children + 1..=(number + 1) * children).filter(|&child| child < count);

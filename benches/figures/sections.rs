@@ -2,8 +2,8 @@
 
 use crate::findings::Findings;
 use crate::{
-    attachments, dashboard, delay, flow, flow_paper, lte, moving, recording, routers, saturation,
-    wave, wifi, wired,
+    attachments, dashboard, delay, flow, flow_paper, lte, moving, overload, recording, routers,
+    saturation, wave, wifi, wired,
 };
 
 pub struct Section {
@@ -47,6 +47,7 @@ pub const SECTIONS: &[Section] = &[
     section("wifi-320", wifi::be_320, 5, 50),
     section("saturation", saturation::beside_ns3, 1, 150).beside("wifi_bss"),
     section("crowd", wifi::crowd, 3, 25),
+    section("overload", overload::twice, 3, 35),
     section("wifi-a", wifi::a, 3, 40).beside("ns3_tap"),
     section("wifi-ax", wifi::ax, 3, 45).beside("ns3_tap"),
     section("wifi-be", wifi::be_160, 3, 35).beside("ns3_tap"),
