@@ -85,7 +85,7 @@ impl Terms {
         Self { has_qos: sender.has_qos, window: 1, max_ampdu: 0, max_amsdu: 0, ladder }
     }
 
-    /// Leaves out each mode for which another is as fast and as robust, but keeps the slowest.
+    /// Leaves out each mode for which another is as fast and as robust.
     fn ladder_of(
         &self,
         modes: Vec<Mode>,

@@ -36,7 +36,7 @@ impl<'a, 's: 'a> Keys<'a, 's> {
     }
 
     /// A value set here must be among the `choices`, or it is refused with `complaint`. One that
-    /// is inherited is lowered to the nearest.
+    /// is inherited is lowered to the nearest; `None` if none is lower.
     pub fn fit<T: Copy + Ord>(
         &self,
         (key, wanted): (&str, Option<T>),
