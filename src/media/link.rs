@@ -121,8 +121,8 @@ impl Medium for Link {
         Some(&mut self.directions[port].0)
     }
 
-    fn has_link(&self, _port: Port) -> bool {
-        self.directions.iter().all(|(cable, _)| !cable.is_cut())
+    fn has_link(&self, _port: Port, now: Time) -> bool {
+        self.directions.iter().all(|(cable, _)| !cable.is_cut(now))
     }
 
     fn reconfigure(&mut self, model: &dyn NetworkModel, _first_port: Port, now: Time) {

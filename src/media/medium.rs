@@ -95,7 +95,7 @@ pub(crate) trait Medium: Any {
     }
 
     /// Whether a real network card at the port would have a carrier.
-    fn has_link(&self, port: Port) -> bool {
+    fn has_link(&self, port: Port, _now: Time) -> bool {
         self.radio_status(port).is_none_or(|radio| radio.associated != Some(false))
     }
 

@@ -218,6 +218,10 @@ impl Nodes {
         }
         let home = node.settled_home()?;
         let Described { entry, section, keys, mut joins, bridge, .. } = node;
+        if let Some(port) = joins.iter().find(|it| home.is_none() && it.keys.configure.is_some()) {
+            let message = "`configure` does not apply to a port of a simulated node";
+            return Err(Problem::new(message).at(port.origin_of("configure")));
+        }
         if let Some(bridge) = bridge {
             mark_bridged(bridge, &mut joins, networks, home.is_some())
                 .map_err(|problem| problem.at(bridge.origin))?;

@@ -116,7 +116,7 @@ impl World {
     /// Whether a real network card in the interface's place would have a carrier.
     pub fn has_link(&self, interface: InterfaceId) -> bool {
         let attachment = &self.attachments[interface];
-        attachment.is_up && self.media[attachment.medium].has_link(attachment.port)
+        attachment.is_up && self.media[attachment.medium].has_link(attachment.port, self.now())
     }
 
     /// Swaps the deliveries so far, in order, for an empty list.

@@ -204,8 +204,8 @@ impl Cable {
     }
 
     /// It loses every packet.
-    pub fn is_cut(&self) -> bool {
-        self.settings.conditions_at(Time::ZERO).loss == Loss::Random(Probability(1.0))
+    pub fn is_cut(&self, now: Time) -> bool {
+        self.settings.conditions_at(now).loss == Loss::Random(Probability(1.0))
     }
 
     /// A trace's mean, or what a schedule has at `now`. `None` if nothing limits it.

@@ -100,7 +100,11 @@ impl<'a> Place<'a> {
             ),
         };
         let shared = shared.on_link(link, self.is_up);
-        let defaults = [own, network.entries()].concat();
+        let mut defaults = [own, network.entries()].concat();
+        // A link's pin goes over the network's algorithm.
+        if own.iter().any(|entry| entry.key == "mcs") {
+            defaults.retain(|entry| entry.key != "rate_control");
+        }
         Ok(Link { name: self.name.to_owned(), basics, shared, defaults })
     }
 }

@@ -29,6 +29,13 @@ fn an_attachment_alone_on_its_link_is_a_port_with_a_node_at_its_far_end() {
 }
 
 #[test]
+fn a_port_of_a_simulated_node_refuses_configure() {
+    let port = "nodes.router.join.lan={ tap = 'tap0', configure = false }";
+    let error = home(&["networks.lan={ type = 'link' }", port]).unwrap_err().to_string();
+    assert!(error.contains("`configure` does not apply to a port"), "{error}");
+}
+
+#[test]
 fn a_sockets_path_is_relative_to_the_file() {
     let folder = tempfile::tempdir().unwrap();
     let text = HOME.replace("join = 'wan'", "join.wan.socket = 'vm.sock'");

@@ -44,6 +44,13 @@ fn an_older_station_takes_what_it_can_of_the_networks_keys() {
 }
 
 #[test]
+fn a_links_mcs_goes_over_the_networks_rate_control() {
+    let links = "links = { five = { band = '5GHz', mcs = 0 }, six = { band = '6GHz', mcs = 0 } }";
+    let text = read(&format!("rate_control = 'ideal', {links}"), "", "").unwrap();
+    assert_eq!(text.matches("Mbit/s (MCS 0) ").count(), 2, "{text}");
+}
+
+#[test]
 fn an_impossible_combination_is_refused_with_the_valid_choices() {
     for (network, ap, station, cause) in [
         ("standard = 'n', mcs = 8", "", "", "0, 1, 2, 3, 4, 5, 6, 7\n"),

@@ -318,7 +318,7 @@ impl Medium for Ran {
         self.has_jumped = true;
     }
 
-    fn has_link(&self, port: Port) -> bool {
+    fn has_link(&self, port: Port, _now: Time) -> bool {
         let Device::Ue(ue) = self.ports[port].device else {
             return true;
         };

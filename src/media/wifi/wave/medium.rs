@@ -270,7 +270,7 @@ impl Medium for Wave {
         &[Link::Radiotap]
     }
 
-    fn has_link(&self, _port: Port) -> bool {
+    fn has_link(&self, _port: Port, _now: Time) -> bool {
         true
     }
 
