@@ -28,7 +28,13 @@ impl Spelling {
         }
         let (number, unit) = split_number(text)
             .ok_or_else(|| format!("`{text}` is not {noun}: write it like \"{example}\""))?;
-        let factor = match (self.factor)(&plain_unit(unit)) {
+        let plain = plain_unit(unit);
+        let factor = match (self.factor)(&plain) {
+            Some(_) if unit.starts_with('M') && ["mj", "mw", "mwh"].contains(&&*plain) => {
+                return Err(format!(
+                    "`{unit}` could be milli or mega: write a small m for milli, or use a larger number"
+                ));
+            }
             Some(factor) => factor,
             None if unit.is_empty() && number == 0.0 => 0.0,
             None if unit.is_empty() => {
@@ -168,7 +174,7 @@ impl FromStr for BitRate {
         let text = text.trim();
         let before_slash = text.split_once('/').map(|(amount, _)| amount.trim_end());
         if before_slash.is_some_and(|amount| amount.ends_with('B'))
-            || text.ends_with("Bps")
+            || text.replace(' ', "").ends_with("Bps")
             || text.contains("yte")
         {
             return Err(format!(
@@ -225,6 +231,11 @@ impl FromStr for Bytes {
             range_text: "from 0 to 1 TB",
         };
         let bytes = SPELLING.parse(text)?;
+        if ["Kb", "Mb", "Gb", "Tb"].iter().any(|unit| text.trim().ends_with(unit)) {
+            return Err(format!(
+                "`{text}` could be bytes or bits: a size is in bytes, as in \"4MB\""
+            ));
+        }
         let counts_bytes = split_number(text.trim()).is_some_and(|(number, _)| number == bytes);
         // 1.500 is fifteen hundred in much of the world.
         if counts_bytes
@@ -422,6 +433,9 @@ mod tests {
         let rate = |text: &str| text.parse::<BitRate>().unwrap_err();
         assert!(rate("100").contains("needs a unit"));
         assert!(rate("100MB/s").contains("bytes or bits"));
+        assert!(rate("100 MB ps").contains("bytes or bits"));
+        assert!("1Mb".parse::<Bytes>().unwrap_err().contains("bytes or bits"));
+        assert!("1MJ".parse::<Joules>().unwrap_err().contains("milli or mega"));
         assert!(rate("0Mbps").contains("out of range"));
         assert!(rate("10ms").contains("not a unit of a rate"));
         assert!("1,5ms".parse::<Span>().unwrap_err().contains("decimal point"));

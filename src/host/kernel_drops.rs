@@ -4,11 +4,15 @@ use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::os::fd::{AsFd, OwnedFd};
 use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::{Duration, Instant};
 
 use nix::libc;
 
 use super::namespace::Inside;
 use super::packet_socket::option_numbers;
+
+/// The kernel may take this long to act on a change of carrier.
+const CARRIER_DELAY: Duration = Duration::from_secs(1);
 
 /// Of one interface, whatever descriptors it has had. Clones share the count.
 #[derive(Clone, Debug, Default)]
@@ -20,6 +24,9 @@ struct Count {
     /// What the source said last.
     reading: u64,
     total: u64,
+    /// A TAP also counts what its host sends while it has no carrier, which is no fault of ours.
+    lacks_carrier: bool,
+    regained_carrier: Option<Instant>,
 }
 
 #[derive(Debug)]
@@ -44,6 +51,12 @@ impl KernelDrops {
         Ok(())
     }
 
+    /// To be called before a TAP's carrier changes.
+    pub(super) fn note_carrier(&self, is_on: bool) {
+        let mut count = self.updated();
+        (count.lacks_carrier, count.regained_carrier) = (!is_on, is_on.then(Instant::now));
+    }
+
     /// Closes the descriptor that it reads from.
     pub(crate) fn forget_source(&self) {
         self.replace_source(None);
@@ -52,7 +65,8 @@ impl KernelDrops {
     fn replace_source(&self, mut source: Option<Source>) {
         let mut count = self.updated();
         count.reading = source.as_mut().and_then(Source::read).unwrap_or(0);
-        count.source = source;
+        // A new device begins with a carrier.
+        (count.source, count.lacks_carrier) = (source, false);
     }
 
     /// Stays at its last value while the device is gone.
@@ -63,8 +77,11 @@ impl KernelDrops {
     fn updated(&self) -> MutexGuard<'_, Count> {
         let mut count = self.0.lock().expect("no holder panics");
         if let Some(reading) = count.source.as_mut().and_then(Source::read) {
-            count.total += reading.saturating_sub(count.reading);
+            if !count.lacks_carrier && count.regained_carrier.is_none() {
+                count.total += reading.saturating_sub(count.reading);
+            }
             count.reading = reading;
+            count.regained_carrier.take_if(|time| time.elapsed() > CARRIER_DELAY);
         }
         count
     }

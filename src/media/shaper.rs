@@ -82,6 +82,11 @@ impl Medium for Shaper {
                 outlet.notices.push_back(Notice::Shaped(self.interface, packet));
             }
         }
+        if self.bucket.is_none() {
+            // What has waited here goes before what is now sent past.
+            let notices = outlet.notices.make_contiguous();
+            notices.sort_by_key(|notice| matches!(notice, Notice::Room(_)));
+        }
     }
 
     fn next_delivery(&self) -> Time {

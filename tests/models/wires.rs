@@ -198,6 +198,7 @@ fn a_bucket_that_is_taken_away_leaves_the_link_to_a_greedy_flow() {
     let events = "events = [{ at = '10ms', set = { networks.wire.qdisc = 'fifo' } }]";
     let report = simulate(&format!("{}\n{events}", between_two(link, "rate = 'max'")));
     assert_near("goodput", total_mbps(&report), 10.0 * 1472.0 / 1514.0, 0.005);
+    assert_eq!(report.drops["queue_full"], 0);
 }
 
 #[test]

@@ -97,7 +97,10 @@ impl Plug {
         let (is_on, step) = (slot.line.wants_carrier(), "change a device's carrier");
         match &self.side {
             _ if is_on == self.has_carrier => {}
-            Side::Tap(tap) => tap.set_carrier(is_on).step(step)?,
+            Side::Tap(tap) => {
+                slot.line.kernel_drops.note_carrier(is_on);
+                tap.set_carrier(is_on).step(step)?;
+            }
             Side::Veth(socket) => visit.shared.backstage()?.visit(|inside| {
                 let changed = (inside.netlink).change_link(&slot.backstage_name(), |link| {
                     if is_on { link.up() } else { link.down() }

@@ -142,8 +142,12 @@ impl State {
             let problem = needs_restart(&keys).at(first.origin).help(hint);
             return Err(Objection { problem, needs_restart: keys });
         }
-        let mut changes = self.read_again(draft, setup).map_err(|it| it.at(last.value.origin))?;
-        changes.push(Change::Announce(settings.iter().map(|own| own.path.clone()).collect()));
+        let keys: Vec<String> = settings.iter().map(|own| own.path.clone()).collect();
+        let mut changes = self.read_again(draft, &keys, setup).map_err(|objection| Objection {
+            problem: objection.problem.at(last.value.origin),
+            ..objection
+        })?;
+        changes.push(Change::Announce(keys.into()));
         Ok(changes)
     }
 
@@ -157,7 +161,7 @@ impl State {
                 || members.any(|&member| names_file(&self.interfaces[member]))
         });
         let draft = Draft { networks: networks.collect(), ..Draft::default() };
-        self.read_again(draft, setup)
+        self.read_again(draft, &[], setup).map_err(|objection| objection.problem)
     }
 
     /// But for `up` and `position`, which the world knows.
@@ -275,12 +279,20 @@ impl State {
             .model)
     }
 
-    fn read_again(&mut self, draft: Draft<'_>, setup: &Setup<'_>) -> Result<Vec<Change>, Problem> {
+    /// `keys` are those that have been edited.
+    fn read_again(
+        &mut self,
+        draft: Draft<'_>,
+        keys: &[String],
+        setup: &Setup<'_>,
+    ) -> Result<Vec<Change>, Objection> {
         let (Draft { mut changes, networks, traffic, .. }, plan) = (draft, setup.plan);
         let mut has_lost_a_limit = false;
         for &network in &networks {
             let model = self.read_network(network, setup)?;
-            self.models[network].check_successor(model.as_ref())?;
+            self.models[network]
+                .check_successor(model.as_ref())
+                .map_err(|problem| Objection { problem, needs_restart: keys.to_vec() })?;
             layout::check_rigs(model.rigs().iter(), &plan.layout)?;
             has_lost_a_limit |= (0..setup.nodes.members[network].len()).any(|member| {
                 traffic::limit_at(model.as_ref(), member).is_none()

@@ -275,3 +275,13 @@ fn a_station_that_is_moved_roams_and_is_lost() {
     // Its scan may find the weaker AP first.
     assert!(moves[3].starts_with("laptop - ") && moves.last().unwrap().ends_with("west"));
 }
+
+#[test]
+fn other_links_for_a_station_need_a_restart() {
+    let mut run = Run::new(
+        "networks.home = { type = 'wifi', links = { five.band = '5GHz', six.band = '6GHz' } }
+         nodes = { router.join.home.role = 'ap', laptop.join = 'home' }",
+    );
+    let refusal = run.set("nodes.laptop.join.home.links=five").unwrap_err();
+    assert_eq!(refusal.needs_restart, ["nodes.laptop.join.home.links"]);
+}

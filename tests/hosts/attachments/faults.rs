@@ -241,6 +241,7 @@ fn the_carrier_follows_the_link_if_asked() {
                 // The kernel's counts cannot be missed, as a passing state could.
                 let losses =
                     |host| network.on(host, "cat /sys/class/net/*0/carrier_down_count").success();
+                network.on("guest", "ping -c12 -i0.2 -W0.1 10.1.0.2");
                 wait_until("the carrier is back", || {
                     network.report()["elapsed_s"].as_f64() > Some(3.0)
                 });
@@ -248,6 +249,7 @@ fn the_carrier_follows_the_link_if_asked() {
                 let [guest, server] =
                     ["guest", "server"].map(|host| losses(host).trim().parse::<u32>().unwrap());
                 assert_eq!(guest, server + 1);
+                assert_eq!(network.dropped("kernel_queue"), 0);
             });
         }
     });

@@ -352,7 +352,9 @@ impl Radio {
     /// True in that case.
     #[inline]
     pub fn tidy(&mut self, station: &mut Station, now: Time) -> bool {
-        if !self.demoted.is_empty() {
+        if self.next_promotion() <= now {
+            // The slots before now count by the old parameters.
+            self.listen(now);
             self.promote(station, now);
         }
         if self.has_broken_off {
