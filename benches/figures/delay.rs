@@ -14,7 +14,9 @@ const LINK: &str = "type = 'link', delay = '1ms'";
 fn error(testbed: &Testbed) -> Turn {
     let printed =
         testbed.on("left", &format!("'{}' --probe {}", own_path().display(), testbed.right));
-    Turn::of("us beyond 2 ms", printed.trim().parse::<f64>().expect("it is a number") - 2000.0)
+    let errors: Vec<f64> =
+        printed.lines().map(|line| line.parse::<f64>().expect("it is a number") - 2000.0).collect();
+    Turn::of("us beyond 2 ms", errors[0]).and("With the probe's wake-up", errors[1])
 }
 
 /// Those whose difference matters are neighbours.

@@ -133,7 +133,7 @@ fn succeeds(section: &Section, options: &Options) -> bool {
 fn main() -> ExitCode {
     let (options, mut failed) = (Options::parse(), Vec::new());
     if let Some(host) = &options.probe {
-        println!("{}", probe::round_trips_us(host).median());
+        probe::round_trips_us(host).iter().for_each(|trips| println!("{}", trips.median()));
     } else if options.list {
         list();
     } else if options.inside {

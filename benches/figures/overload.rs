@@ -79,7 +79,7 @@ fn turn(load: Load) -> Turn {
 pub fn twice(rounds: usize) -> Findings {
     let loads = [
         ("Simulated traffic for two cores", Load::Simulated(2.0)),
-        ("Simulated traffic for twenty", Load::Simulated(20.0)),
+        ("Simulated traffic for eight", Load::Simulated(8.0)),
         ("A host's small datagrams, through 40 routers", Load::Real(40)),
     ];
     let all = take_turns(rounds, loads, |&load, _| turn(load));
