@@ -67,7 +67,9 @@ fn read_and_run(bundle: &Bundle) -> bool {
         return false;
     };
     _ = scenario.check_for_real_time();
-    assert!(!explain(&scenario.plan).is_empty() && scene(&scenario.plan, "fuzz").is_object());
+    // With no network there is nothing to explain.
+    assert!(!explain(&scenario.plan).is_empty() || scenario.plan.topology.interfaces.len() == 0);
+    assert!(scene(&scenario.plan, "fuzz").is_object());
     if is_quick(&scenario.plan) {
         let mut drive = Drive::new(&scenario, Hosts::Simulated, MOST_EVENTS);
         drive.run(Span::millis(450));
